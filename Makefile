@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 export YURE_ARM_ROOT ?= $(CURDIR)/.arm
 
-.PHONY: demo test lint installs arm
+.PHONY: demo test test-slow lint installs arm
 
 demo: .venv/installed
 	@$(BIN)/yure demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 lint: .venv/installed-dev .stubs/installed
 	$(BIN)/ruff check .
