@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from host.atomic import replacing
 from host.cli.output import warn
 from host.errors import BadInput
+from host.files.atomic import replacing
 
 if TYPE_CHECKING:
     from host.record import Record

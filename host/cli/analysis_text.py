@@ -3,9 +3,15 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from host import wording
 from host.cli.output import printable
-from host.wording import figure_text
+from host.wording.analysis import (
+    NOT_CERTIFIED,
+    at_least,
+    component_rows,
+    figure_text,
+    horizontal_rows,
+    station_text,
+)
 
 _HEADINGS = {
     "sd_cm": "Sd cm",
@@ -45,23 +51,23 @@ def _processing(steps: Iterable[str]) -> None:
 
 def print_analysis(analysis: dict[str, Any]) -> None:
     span = f"{analysis['duration_s']:g} s at {analysis['rate_hz']:g} Hz"
-    facts = wording.station_text(analysis), analysis["start_utc"], span
+    facts = station_text(analysis), analysis["start_utc"], span
     print(printable(", ".join(filter(None, facts))), end="\n\n")
-    bound = wording.at_least(analysis, "intensity")
+    bound = at_least(analysis, "intensity")
     if (intensity := analysis["intensity"]) is None:
         print("JMA intensity      none: the record is under 0.3 s long")
     else:
         value = "no motion" if intensity["value"] is None else f"{intensity['value']:.1f}"
         print(f"JMA intensity      {bound}{intensity['scale']} ({value})")
     if long_period := analysis["long_period"]:
-        bound = wording.at_least(analysis, "long_period")
+        bound = at_least(analysis, "long_period")
         bands = " ".join(map(str, long_period["band_classes"]))
         print(f"Long-period class  {bound}{long_period['class']} (bands from 1 s to 8 s: {bands})")
         print(f"Alert level        {bound}{analysis['alert_level']} (with the default steps)")
-        _table([("Horizontal vector", ""), *wording.horizontal_rows(analysis)])
-    _table([("By component", "ns", "ew", "ud"), *wording.component_rows(analysis)])
+        _table([("Horizontal vector", ""), *horizontal_rows(analysis)])
+    _table([("By component", "ns", "ew", "ud"), *component_rows(analysis)])
     _processing(analysis["processing"])
-    print(f"\n{wording.NOT_CERTIFIED}")
+    print(f"\n{NOT_CERTIFIED}")
 
 
 def print_spectra(document: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from host.cli.output import console, printable
-from host.wording import figure_text
+from host.wording.analysis import figure_text
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -11,7 +11,7 @@ from firmware_bridge.client.stored import read_event
 from firmware_bridge.settings import CHANNELS
 from host.driver.status import gal_per_count
 from host.errors import YureError
-from host.event_summary import event_notes
+from host.files.event_summary import event_notes
 
 if TYPE_CHECKING:
     import numpy as np

@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from host.atomic import replacing
 from host.driver.event import DamagedEvent, Event
 from host.driver.partial import name_part
 from host.errors import BadInput
-from host.event_summary import UNREADABLE, read_summary
+from host.files.atomic import replacing
+from host.files.event_summary import UNREADABLE, read_summary
 
 VERSION = 1
 

@@ -12,9 +12,9 @@ from typing import Any
 from firmware_bridge.client import settings as codec
 from firmware_bridge.client.errors import LocalError
 from firmware_bridge.settings import SettingError, Settings
-from host.atomic import replacing
 from host.driver.settings_help import meaning
 from host.errors import BadInput
+from host.files.atomic import replacing
 
 VERSION = 1
 

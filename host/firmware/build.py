@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from firmware_bridge import compiler
-from host.atomic import replacing
 from host.errors import BadInput, YureError
+from host.files.atomic import replacing
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1

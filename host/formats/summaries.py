@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from host.event_summary import NOTED_KEYS, UNREADABLE, event_notes, read_summary
+from host.files.event_summary import NOTED_KEYS, UNREADABLE, event_notes, read_summary
 
 
 def notes_beside(waveforms: Sequence[Path]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from host.atomic import replacing
+from host.files.atomic import replacing
 from host.formats.facts import component_facts, pairs, record_facts
 from host.formats.source import StrPath
 from host.record import Component, Floats, Record

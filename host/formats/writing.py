@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from host.atomic import replacing
 from host.errors import BadInput
+from host.files.atomic import replacing
 from host.formats.codes import check_codes, is_turned
 from host.formats.knet import write_knet
 from host.formats.limits import check_rate

@@ -14,8 +14,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from host.atomic import replacing
 from host.errors import BadInput
+from host.files.atomic import replacing
 from host.record import Floats
 
 WIDTH_IN = 7.4

@@ -10,7 +10,6 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from host import wording
 from host.analysis import analyze, fourier_spectrum, ground_motion, integrate, spectra
 from host.analysis.integration import METHODS
 from host.analysis.long_period_class import CLASS_STEPS_CM_S
@@ -20,6 +19,7 @@ from host.errors import BadInput
 from host.record import Record
 from host.report import spectral_plots, time_plots
 from host.report.canvas import drawing, envelope, inline_svg
+from host.wording import analysis as wording
 
 _TABLE_PERIODS_S = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0)
 _NEAR_A_BOUNDARY = 0.05

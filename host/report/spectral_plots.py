@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from host.analysis.long_period_class import CLASS_STEPS_CM_S
 from host.record import Floats
 from host.report.canvas import COLOURS, FAINT, INK, plain_log_ticks
-from host.wording import figure_text
+from host.wording.analysis import figure_text
 
 CLASS_COLOURS = ("#ffffff", "#e4effa", "#fdf3cf", "#fde0c8", "#f8d0d4")
 _QUANTITIES = {

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from host.analysis.integration import Integration
 from host.record import Floats, Record
 from host.report.canvas import BLUE, COLOURS, INK, ORANGE, envelope
-from host.wording import figure_text
+from host.wording.analysis import figure_text
 
 Curve = tuple[Floats, Floats]
 

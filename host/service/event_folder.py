@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from host.atomic import replacing
 from host.driver.folder import sync_names
 from host.driver.partial import name_part
+from host.files.atomic import replacing
 from host.service.times import as_text, now_us
 
 VERSION = 1

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from firmware_bridge.client.settings import flatten, nest
-from host.atomic import replacing
 from host.driver.event import DamagedEvent, Event, decode_event, to_record
 from host.driver.folder import save_event
 from host.errors import BadInput
+from host.files.atomic import replacing
 from host.service import event_folder
 from host.service.problems import cause
 from host.service.times import as_datetime

@@ -9,8 +9,8 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from host.atomic import replacing
 from host.errors import BadInput
+from host.files.atomic import replacing
 from host.service.problems import Problems, cause
 
 VERSION = 1

@@ -57,7 +57,7 @@ def analyze(
 
 
 def _analyze_many(paths: list[Path], table: Path, as_json: bool, options: dict[str, Any]) -> None:
-    from host.batch import analyze_files
+    from host.workflows.batch import analyze_files
 
     check_outputs([], table)
     with progress("Analysing") as report_progress:

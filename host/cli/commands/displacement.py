@@ -144,7 +144,7 @@ def film(
 ) -> None:
     """Turn points digitised off a film into a corrected record."""
     from host import analysis
-    from host.film_files import read_film
+    from host.workflows.film import read_film
 
     check_outputs([*traces, reference], output, plot)
     record = read_film(

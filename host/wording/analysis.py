@@ -1,4 +1,4 @@
-"""The figures of an analysis in words, the same in the terminal and on the page."""
+"""The figures of an analysis in words."""
 
 from typing import Any
 

@@ -1,0 +1,1 @@
+"""Handling of files that the rest of `host` shares. Record formats are in `host.formats`."""

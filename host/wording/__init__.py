@@ -1,0 +1,1 @@
+"""Figures and states in words, the same in the terminal and on a page. Imports nothing heavy."""
