@@ -135,6 +135,27 @@ def seeded(channels: "array[int]") -> bool:
     return not channels[_SEED_TICKS_LEFT]
 
 
+def _scaled(channels: "array[int]", at: int, counts: int) -> int:
+    return counts * channels[at + _GAIN] + (counts * (channels[at + _GAIN_FRACTION] >> 1) >> 14)
+
+
+def rest(channels: "array[int]", channel: int) -> int:
+    """The offset in 1/256 counts."""
+    at = channel * _RECORD
+    offset, gain = channels[at + _OFFSET], channels[at + _GAIN]
+    counts = offset // gain
+    return 256 * counts + 256 * (offset - _scaled(channels, at, counts)) // gain
+
+
+def put_at_rest(channels: "array[int]", channel: int, rest: int) -> None:
+    """Seed a channel that has not yet run with `rest`, in 1/256 counts."""
+    at = channel * _RECORD
+    rest = min(max(rest, -1 << 23), 1 << 23)
+    offset = _scaled(channels, at, rest >> 8) + ((rest & 255) * channels[at + _GAIN] >> 8)
+    channels[at + _LOW] = channels[at + _OFFSET] = channels[at + _LAST_INPUT] = offset
+    channels[at + _SEED_TICKS_LEFT] = 0
+
+
 def follow_offsets(channels: "array[int]") -> None:
     """Move each offset towards the second's mean of L."""
     for at in range(0, 3 * _RECORD, _RECORD):

@@ -25,77 +25,112 @@ from onboard.viper import micropython
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Sequence
 
 # The most that one pass of the kernels takes, in frames at 200 Hz. It changes no result: a board
 # saves RAM, and CPython saves calls.
 _PASS_FRAMES = 10 if sys.implementation.name == "micropython" else 200
 
 
-class Pipeline:
-    """Only the constructor and `configure` allocate; both raise ValueError for bad settings."""
+class Plan:
+    """Checked settings with their filters designed, for the `Pipeline` that prepared them."""
 
-    def __init__(self, settings: "ChainSettings | None" = None) -> None:
-        self._cells = maxima.empty_cells()
-        self._spans = maxima.empty_spans()
-        self._bank = bank.allocate()
-        self._motion = design.zeros(_PASS_FRAMES * ROW_BYTES // 4)
-        self._steps = bank.step_rows(_PASS_FRAMES)
-        self._response = structures.response_rows(_PASS_FRAMES)
-        # Each structure's first figure, its state, and its period and damping.
-        self._structures: list[tuple[int, array[int], tuple[int, ...]]] = []
-        self._input: object = None
-        self._rate_hz = self._frames_to_second = 200
-        self._second_just_closed = False
-        self._hold_s = 0
-        # For levels 1 to 4, how many more quiet seconds must pass before each may fall.
-        self._seconds_held = [0, 0, 0, 0]
-        self._held_level = 0
-        self.configure(settings or ChainSettings())
-
-    def configure(self, settings: ChainSettings) -> None:
-        """Keep the maxima, the held level, and all ringing that the change does not touch.
-
-        A change of rate, sensor, gain or offset settles anew. A changed structure starts again.
-        """
+    def __init__(self, settings: ChainSettings, running: "Plan | None") -> None:
         settings.check()
-        rate_hz = settings.rate_hz
+        self.rate_hz = rate_hz = settings.rate_hz
         servo = settings.sensor == "servo" and settings.correction
-        new_input = (
+        self.input: object = (
             rate_hz,
             settings.sensor,
             servo and (settings.natural_frequency_mhz, settings.damping_milli),
             tuple(settings.gain_ppm),
-            tuple(settings.offset_counts),
         )
-        settles = new_input != self._input
-        if settles:
-            self._input = new_input
-            self._channels = ground.at_rest(settings)
-            bank.put_at_rest(self._bank, rate_hz)
-            self._frames_to_second = max(self._frames_to_second * rate_hz // self._rate_hz, 1)
-            self._pass_frames = _PASS_FRAMES * rate_hz // 200
-            self._rate_hz = rate_hz
-        self._configure_structures(settings, settles)
-        self._limits = maxima.alert_limits(settings.alert_steps_mgal, settings.alert_uses_class)
-        self._hold_s = max(settings.alert_hold_s, 1)
-        self._seconds_held = [min(seconds, self._hold_s) for seconds in self._seconds_held]
+        #: Whether the chain starts from rest and settles anew.
+        self.blinds = running is None or running.input != self.input
+        if running and not self.blinds:
+            self.channels: array[int] = running.channels
+            self.bank: array[int] = running.bank
+        else:
+            self.channels = ground.at_rest(settings)
+            self.bank = bank.allocate()
+            bank.put_at_rest(self.bank, rate_hz)
+        self.limits = maxima.alert_limits(settings.alert_steps_mgal, settings.alert_uses_class)
+        self.hold_s = max(settings.alert_hold_s, 1)
+        #: Each structure's first figure, its state, and its period and damping.
+        self.structures: list[tuple[int, array[int], tuple[int, ...]]] = []
+        #: The figures of the structures that change or go.
+        self.forgotten: list[int] = []
+        self._plan_structures(settings, running.structures if running else [])
 
-    def _configure_structures(self, settings: ChainSettings, settles: bool) -> None:
-        kept = []
+    def _plan_structures(
+        self, settings: ChainSettings, running: "list[tuple[int, array[int], tuple[int, ...]]]"
+    ) -> None:
         for index in range(MAX_STRUCTURES):
             figure = STRUCTURE + 3 * index
-            old = self._structures[index] if index < len(self._structures) else None
+            old = running[index] if index < len(running) else None
             wanted = tuple(settings.structures[index]) if index < len(settings.structures) else ()
             if old and old[2] != wanted:
                 old = None
-                for measure in range(3):
-                    maxima.forget(self._cells, self._spans, figure + measure)
-            if old and not settles:
-                kept.append(old)
+                self.forgotten += [figure, figure + 1, figure + 2]
+            if old and not self.blinds:
+                self.structures.append(old)
             elif wanted:
                 state = structures.at_rest(wanted[0], wanted[1], settings.rate_hz)
-                kept.append((figure, state, wanted))
-        self._structures = kept
+                self.structures.append((figure, state, wanted))
+
+
+class Pipeline:
+    """Only the constructor, `prepare` and `configure` allocate, or refuse settings (ValueError)."""
+
+    def __init__(self, settings: "ChainSettings | None" = None) -> None:
+        self._cells = maxima.empty_cells()
+        self._spans = maxima.empty_spans()
+        self._motion = design.zeros(_PASS_FRAMES * ROW_BYTES // 4)
+        self._steps = bank.step_rows(_PASS_FRAMES)
+        self._response = structures.response_rows(_PASS_FRAMES)
+        self._rate_hz = self._frames_to_second = 200
+        self._second_just_closed = False
+        # For levels 1 to 4, how many more quiet seconds must pass before each may fall.
+        self._seconds_held = [0, 0, 0, 0]
+        self._held_level = 0
+        self.apply(Plan(settings or ChainSettings(), None))
+
+    def configure(self, settings: ChainSettings) -> None:
+        """Keep the maxima, the held level, and all ringing that the change does not touch.
+
+        A change of rate, sensor or gain settles anew. A changed structure starts again.
+        """
+        self.apply(self.prepare(settings))
+
+    def prepare(self, settings: ChainSettings) -> Plan:
+        """The slow half of `configure`. The chain runs on unchanged; the plan may be dropped."""
+        return Plan(settings, self._plan)
+
+    def apply(self, plan: Plan) -> None:
+        """The quick half, which allocates nothing. No other plan may have come in between."""
+        self._plan = plan
+        self._channels = plan.channels
+        self._bank = plan.bank
+        self._structures = plan.structures
+        self._limits = plan.limits
+        self._hold_s = plan.hold_s
+        self._frames_to_second = max(self._frames_to_second * plan.rate_hz // self._rate_hz, 1)
+        self._pass_frames = _PASS_FRAMES * plan.rate_hz // 200
+        self._rate_hz = plan.rate_hz
+        for figure in plan.forgotten:
+            maxima.forget(self._cells, self._spans, figure)
+        for step in range(4):
+            self._seconds_held[step] = min(self._seconds_held[step], plan.hold_s)
+
+    def read_rest(self, out: "array[int]") -> None:
+        """Write what ns, ew and ud read on still ground, in 1/256 counts, once `settled`."""
+        for channel in range(3):
+            out[channel] = ground.rest(self._channels, channel)
+
+    def resume(self, rest: "Sequence[int]") -> None:
+        """Before the first block, take up what `read_rest` gave, and so be settled at once."""
+        for channel in range(3):
+            ground.put_at_rest(self._channels, channel, rest[channel])
 
     @micropython.native
     def process(self, counts: "array[int]", frames: int) -> None:

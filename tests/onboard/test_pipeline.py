@@ -146,7 +146,6 @@ def test_a_change_touches_only_what_it_must():
         {"correction": False},
         {"damping_milli": 100_000},
         {"gain_ppm": (4_000_000, -1_000_000, 250_000)},
-        {"offset_counts": (5000, 0, 0)},
     ],
 )
 def test_a_change_of_input_settles_anew_and_keeps_the_maxima_and_the_level(change):
@@ -160,6 +159,28 @@ def test_a_change_of_input_settles_anew_and_keeps_the_maxima_and_the_level(chang
     assert chain.settled()
     assert chain.alert_level() == 0
     assert (raw_maxima(chain) == before).all()
+
+
+def test_a_plan_changes_nothing_until_it_is_applied():
+    chain = settled()
+    plan = chain.prepare(ChainSettings(rate_hz=100))
+    assert plan.blinds
+    assert not chain.prepare(ChainSettings(sensor="flat", offset_counts=(5000, 0, 0))).blinds
+    assert (raw_maxima(feed(chain, BURST)) == raw_maxima(feed(settled(), BURST))).all()
+    chain.apply(plan)
+    assert not chain.settled()
+
+
+@pytest.mark.parametrize("gain_ppm", [1_000_000, -3_999_999, 250_001])
+def test_a_chain_resumes_from_the_rest_that_another_learnt(gain_ppm):
+    offset = np.array([3000, -700, 32_100], np.int16)
+    rest = array("i", [0, 0, 0])
+    feed(pipeline(gain_ppm=(gain_ppm,) * 3), still(3) + offset).read_rest(rest)
+    assert np.array(rest) / 256 == pytest.approx(offset, abs=0.2)
+    chain = pipeline()
+    chain.resume(rest)
+    assert chain.settled()
+    assert feed(chain, BURST[1250:1400] + offset).alert_level() == 2
 
 
 @pytest.mark.parametrize(
