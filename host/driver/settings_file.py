@@ -32,7 +32,7 @@ def read_settings_file(path: str | os.PathLike[str]) -> dict[str, Any]:
 
     `board.*` keys are checked only when they reach a recorder, which alone knows them.
     """
-    from host.formats.source import read_text
+    from host.formats.common.source import read_text
 
     text = read_text(path, _MOST_BYTES)
     try:

@@ -13,16 +13,17 @@ import numpy as np
 
 from firmware_bridge.storage.layout import MARK, TAG_FORMAT
 from host.errors import BadInput
-from host.formats import jma, knet, mseed, peer, sac, smc, usc
-from host.formats.assemble import assemble, identity
-from host.formats.joining import joined, lane
-from host.formats.layout import find_layout
-from host.formats.limits import check_count, check_rate
-from host.formats.plain import given_unit, is_plain, read_plain
-from host.formats.source import Source, StrPath
-from host.formats.stationxml import is_stationxml
-from host.formats.summaries import notes_beside
-from host.formats.trace import Options, Trace
+from host.formats.agency import jma, knet, peer, smc, usc
+from host.formats.assembly.components import assemble, identity
+from host.formats.assembly.joining import joined, lane
+from host.formats.assembly.summaries import notes_beside
+from host.formats.common.limits import check_count, check_rate
+from host.formats.common.source import Source, StrPath
+from host.formats.common.trace import Options, Trace
+from host.formats.exchange import mseed, sac
+from host.formats.exchange.stationxml import is_stationxml
+from host.formats.text.layout import find_layout
+from host.formats.text.plain import given_unit, is_plain, read_plain
 from host.record import Record
 
 Reader = Callable[[Source, Options], list[Trace]]

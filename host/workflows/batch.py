@@ -10,7 +10,7 @@ from typing import Any
 from host.analysis import analyze
 from host.errors import BadInput
 from host.formats import group, read, write_table
-from host.formats.source import StrPath
+from host.formats.common.source import StrPath
 from host.record import COMPONENT_NAMES
 
 _COMPONENT_IN_NAME = re.compile(r"(.*(?:^|[^a-z]))(ns|ew|ud)((?:$|[^a-z]).*)")

@@ -1,0 +1,1 @@
+"""From the traces that the readers found to one record."""

@@ -1,0 +1,1 @@
+"""The formats that seismological programs exchange: miniSEED, SAC and StationXML."""

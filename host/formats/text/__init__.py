@@ -1,0 +1,1 @@
+"""Plain columns, as people, loggers and spreadsheets write them."""
