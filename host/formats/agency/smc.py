@@ -1,6 +1,7 @@
 """The USGS's SMC: text, integer and real headers, comments, then one component in gal."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _KIND = re.compile(
     re.IGNORECASE,
 )
 _TEXT_LINES, _INTEGER_LINES, _REAL_LINES = 11, 6, 10
+_PER_LINE = 8
 _HEADER_LINES = _TEXT_LINES + _INTEGER_LINES + _REAL_LINES
 
 # Places in the two numeric headers, counted from 1 as the format's description does.
@@ -102,14 +104,19 @@ def _samples(source: Source, integers: Header, reals: Header) -> tuple[Floats, T
     first_line = _HEADER_LINES + comments + 1
     values = read_run(source, first_line, stated)
     if _RATE in reals:
-        if not 0 <= len(values) - stated < 8 or values[stated:].any():
+        if not 0 <= len(values) - stated < _PER_LINE or values[stated:].any():
             raise source.wrong_count(stated, len(values))
         return values[:stated], TimeAxis(reals[_RATE])
     # With no rate the values are pairs of time and acceleration, and the count is of either.
-    if len(values) % 2 or len(values) not in (stated, 2 * stated):
+    count = 2 * stated if len(values) >= 2 * stated else stated
+    if count % 2 or not 0 <= len(values) - count <= _PER_LINE:
         raise source.wrong_count(stated, len(values) // 2 if len(values) > stated else len(values))
-    times_s, acc_gal = np.ascontiguousarray(values.reshape(-1, 2).T)
-    return acc_gal, time_axis(source, times_s, lambda row: first_line + row // 4)
+    times_s, acc_gal = np.ascontiguousarray(values[:count].reshape(-1, 2).T)
+    axis = time_axis(source, times_s, lambda row: first_line + row // 4)
+    if extra := len(values) - count:  # Some of the USGS's files end in a line of another channel.
+        cause = f"{extra / 2:g} pairs follow the {count // 2} that its header counts; left out"
+        axis = replace(axis, notes=(*axis.notes, source.about(cause)))
+    return acc_gal, axis
 
 
 def _direction(integers: Header, label: str) -> Direction:

@@ -234,6 +234,15 @@ def test_unevenly_sampled_smc(tmp_path, count):
     np.testing.assert_allclose(component.acc_gal, NS, atol=0.05)
 
 
+@pytest.mark.parametrize(("channel", "peak_gal"), [("c", 136.0), ("i", 167.4), ("k", 136.6)])
+def test_a_line_after_the_counted_pairs_is_left_out(channel, peak_gal):
+    record = host.read(record_path(f"building/891018_1.cra-1.0210{channel}.smc"))
+    (component,) = record.components.values()
+    assert round(np.abs(component.acc_gal).max(), 1) == peak_gal
+    assert 48.4 < component.times_s[-1] < 48.6
+    assert "4 pairs follow the" in record.notes[-1]
+
+
 @pytest.mark.parametrize("first_s", [0, 99.9])
 def test_usc_with_three_components_in_one_file(tmp_path, first_s):
     parts = [usc(UNEVEN_S + first_s, *each) for each in ((EW, "S80E"), (UD, " UP"), (NS, "N10E"))]
