@@ -15,12 +15,6 @@ if TYPE_CHECKING:
 
 _MOST_IN_A_RANGE = 10_000
 
-NoCorrection = Annotated[
-    bool, typer.Option("--no-correction", help="Leave the sensor's response in the samples.")
-]
-RemoveMean = Annotated[
-    bool, typer.Option("--remove-mean", help="Subtract each component's mean, as for raw counts.")
-]
 Degree = Annotated[
     int | None, typer.Option(metavar="N", help="Degree of the polynomial baseline. [default: 2]")
 ]
@@ -71,7 +65,7 @@ def check_outputs(inputs: Iterable[Path], *outputs: Path | None) -> None:
 
 def warn_of(notes: Iterable[str], record: "Record") -> None:
     for note in notes:
-        if note not in record.notes:  # `load` has printed those.
+        if note not in record.notes:  # `Reading.load` has printed those.
             warn(note)
 
 

@@ -1,29 +1,46 @@
-"""Options that several commands share."""
+"""Options that several commands share, singly and in groups."""
 
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
-
 Files = Annotated[
     list[Path],
     typer.Argument(metavar="FILE", help="One record: one file, or one file for each component."),
 ]
-Rate = Annotated[
-    float | None,
-    typer.Option("--rate", metavar="HZ", help="Sample rate of plain text that states no times."),
-]
-Units = Annotated[
-    str | None,
-    typer.Option("--units", metavar="gal|g|m/s2", help="Unit of plain text that states none."),
-]
-
 Port = Annotated[
     str | None,
     typer.Option(
         "--port", "-p", envvar="YURE_PORT", metavar="PORT", help="A device or a pyserial URL."
     ),
 ]
+NoCorrection = Annotated[
+    bool, typer.Option("--no-correction", help="Leave the sensor's response in the samples.")
+]
+
+
+def option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the fields of each dataclass among a command's arguments as options of their own."""
+    own = inspect.signature(command).parameters
+    groups = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    offered = [each for name, each in own.items() if name not in groups]
+    offered += [each for group in fields.values() for each in group.values()]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(**{field: arguments.pop(field) for field in fields[name]})
+        command(**arguments)
+
+    keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in offered]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in keywords}
+    return run

@@ -1,46 +1,67 @@
-"""Reading a record for a command, and the options that only some formats need."""
+"""The options that say how a record is read and prepared, for `option_groups`."""
 
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from host.cli.options import NoCorrection
 from host.cli.output import warn
 
 if TYPE_CHECKING:
     from host.record import Record
 
-Gain = Annotated[
-    float | None,
-    typer.Option("--gain", metavar="GAL", help="Gal per count, for counts that state no scale."),
-]
-StationXml = Annotated[
-    Path | None,
-    typer.Option(
-        "--stationxml", metavar="FILE", help="Responses for miniSEED or SAC, if not beside them."
-    ),
-]
-Align = Annotated[
-    bool,
-    typer.Option("--align", help="Cut components that start at different times to one start."),
-]
+
+@dataclass(frozen=True)
+class Reading:
+    """Each field is the keyword of that name in `host.formats.read`."""
+
+    rate_hz: Annotated[
+        float | None,
+        typer.Option(
+            "--rate", metavar="HZ", help="Sample rate of plain text that states no times."
+        ),
+    ] = None
+    units: Annotated[
+        str | None, typer.Option(metavar="gal|g|m/s2", help="Unit of plain text that states none.")
+    ] = None
+    gal_per_count: Annotated[
+        float | None,
+        typer.Option(
+            "--gain", metavar="GAL", help="Gal per count, for counts that state no scale."
+        ),
+    ] = None
+    stationxml: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Responses for miniSEED or SAC, if not beside them."),
+    ] = None
+    align: Annotated[
+        bool,
+        typer.Option("--align", help="Cut components that start at different times to one start."),
+    ] = False
+
+    def keywords(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def load(self, files: Sequence[Path]) -> "Record":
+        """Read one record and print its notes as warnings."""
+        from host.formats import read
+
+        record = read(files, **self.keywords())
+        for note in record.notes:
+            warn(note)
+        return record
 
 
-def load(
-    files: Sequence[Path],
-    rate_hz: float | None = None,
-    units: str | None = None,
-    gain: float | None = None,
-    stationxml: Path | None = None,
-    align: bool = False,
-) -> "Record":
-    """Read one record and print its notes as warnings."""
-    from host.formats import read
+@dataclass(frozen=True)
+class Preparation:
+    no_correction: NoCorrection = False
+    remove_mean: Annotated[
+        bool,
+        typer.Option("--remove-mean", help="Subtract each component's mean, as for raw counts."),
+    ] = False
 
-    record = read(
-        files, rate_hz=rate_hz, units=units, gal_per_count=gain, stationxml=stationxml, align=align
-    )
-    for note in record.notes:
-        warn(note)
-    return record
+    def keywords(self) -> dict[str, Any]:
+        return {"sensor_correction": not self.no_correction, "remove_mean": self.remove_mean}

@@ -5,18 +5,16 @@ from typing import Annotated, Any
 
 import typer
 
-from host.cli import analysis_text
 from host.cli.analysis_options import (
-    NoCorrection,
-    RemoveMean,
     check_outputs,
     warn_of,
     write_text,
 )
 from host.cli.commands import displacement, spectra
-from host.cli.options import Files, Json, Rate, Units
+from host.cli.options import Files, Json, option_groups
 from host.cli.output import print_error, print_json, printable, progress, warn
-from host.cli.records import Align, Gain, StationXml, load
+from host.cli.records import Preparation, Reading
+from host.cli.views import analysis as views
 
 app = typer.Typer()
 app.add_typer(spectra.app)
@@ -24,7 +22,10 @@ app.add_typer(displacement.app)
 
 
 @app.command()
+@option_groups
 def analyze(
+    preparation: Preparation,
+    reading: Reading,
     files: Files,
     table: Annotated[
         Path | None,
@@ -33,27 +34,18 @@ def analyze(
             help="Take FILE... as many records, or folders of them, and write a row for each.",
         ),
     ] = None,
-    no_correction: NoCorrection = False,
-    remove_mean: RemoveMean = False,
-    rate: Rate = None,
-    units: Units = None,
-    gain: Gain = None,
-    stationxml: StationXml = None,
-    align: Align = False,
     as_json: Json = False,
 ) -> None:
     """Intensity, long-period class, peaks and duration of a record."""
     from host import analysis
 
-    options: dict[str, Any] = {"sensor_correction": not no_correction, "remove_mean": remove_mean}
     if table is not None:
-        options |= {"rate_hz": rate, "units": units, "gal_per_count": gain}
-        _analyze_many(files, table, as_json, options | {"stationxml": stationxml, "align": align})
+        _analyze_many(files, table, as_json, preparation.keywords() | reading.keywords())
         return
-    record = load(files, rate, units, gain, stationxml, align)
-    result = analysis.analyze(record, **options)
+    record = reading.load(files)
+    result = analysis.analyze(record, **preparation.keywords())
     warn_of(result["notes"], record)
-    (print_json if as_json else analysis_text.print_analysis)(result)
+    (print_json if as_json else views.print_analysis)(result)
 
 
 def _analyze_many(paths: list[Path], table: Path, as_json: bool, options: dict[str, Any]) -> None:
@@ -81,7 +73,10 @@ def _analyze_many(paths: list[Path], table: Path, as_json: bool, options: dict[s
 
 
 @app.command()
+@option_groups
 def report(
+    preparation: Preparation,
+    reading: Reading,
     files: Files,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")
@@ -89,26 +84,16 @@ def report(
     title: Annotated[
         str, typer.Option(metavar="TEXT", help="The page's heading. [default: the station]")
     ] = "",
-    no_correction: NoCorrection = False,
-    remove_mean: RemoveMean = False,
-    rate: Rate = None,
-    units: Units = None,
-    gain: Gain = None,
-    stationxml: StationXml = None,
-    align: Align = False,
     as_json: Json = False,
 ) -> None:
     """Write one self-contained, printable page about a record."""
     from host.report import render
 
     check_outputs(files, output)
-    record = load(files, rate, units, gain, stationxml, align)
+    record = reading.load(files)
     if not (title or record.station or record.station_name):
         title = files[0].name
-    write_text(
-        output,
-        render(record, title=title, sensor_correction=not no_correction, remove_mean=remove_mean),
-    )
+    write_text(output, render(record, title=title, **preparation.keywords()))
     if as_json:
         print_json({"output": str(output)})
     else:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from rich.live import Live
 
-from host.cli.demo_view import Panel, change_line
 from host.cli.output import console, print_json
-from host.cli.views import print_maxima
+from host.cli.views.demo import Panel, change_line
+from host.cli.views.maxima import print_maxima
 from host.driver import Maxima, Recorder, Samples, StateChange
 from simulator import VirtualRecorder
 from simulator.adc import GAL_PER_COUNT

@@ -5,18 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from host.cli import analysis_text
-from host.cli.analysis_options import (
-    Degree,
-    FourPanels,
-    NoCorrection,
-    check_outputs,
-    numbers,
-    warn_of,
-)
-from host.cli.options import Files, Json, Rate, Units
+from host.cli.analysis_options import Degree, FourPanels, check_outputs, numbers, warn_of
+from host.cli.options import Files, Json, NoCorrection, option_groups
 from host.cli.output import print_json
-from host.cli.records import Align, Gain, StationXml, load
+from host.cli.records import Reading
+from host.cli.views import analysis as views
 
 if TYPE_CHECKING:
     from host.analysis.integration import Integration
@@ -43,11 +36,13 @@ def _deliver(
         from host.formats import write_table
 
         write_table(output, result.columns(), about=record if keep_station else None)
-    (print_json if as_json else analysis_text.print_integration)(result.summary())
+    (print_json if as_json else views.print_integration)(result.summary())
 
 
 @app.command()
+@option_groups
 def integrate(
+    reading: Reading,
     files: Files,
     method: Annotated[
         str, typer.Option(metavar="beam|bandpass|polynomial", help="How drift is removed.")
@@ -89,18 +84,13 @@ def integrate(
     ] = False,
     plot: FourPanels = None,
     no_correction: NoCorrection = False,
-    rate: Rate = None,
-    units: Units = None,
-    gain: Gain = None,
-    stationxml: StationXml = None,
-    align: Align = False,
     as_json: Json = False,
 ) -> None:
     """Velocity and displacement, with the baseline removed."""
     from host import analysis
 
     check_outputs(files, output, plot)
-    record = load(files, rate, units, gain, stationxml, align)
+    record = reading.load(files)
     result = analysis.integrate(
         record,
         method,

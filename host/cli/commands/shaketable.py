@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from host.cli import shaketable_views as views
-from host.cli.options import Json, Rate, Units
+from host.cli.options import Json, NoCorrection, option_groups
 from host.cli.output import print_json, progress, warn
-from host.cli.records import Gain, StationXml, load
+from host.cli.records import Reading
+from host.cli.views import shaketable as views
 from host.errors import BadInput
 
 if TYPE_CHECKING:
@@ -23,14 +23,14 @@ _MAX_SHIFT_GAL = 10.0
 
 
 @app.command()
+@option_groups
 def shaketable(
+    reading: Reading,
     runs: Annotated[
         list[int] | None,
         typer.Argument(metavar="RUN", help="Runs from 1 to 6; all of them by default."),
     ] = None,
-    no_correction: Annotated[
-        bool, typer.Option("--no-correction", help="Leave the sensor's response in.")
-    ] = False,
+    no_correction: NoCorrection = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="Draw the figures here.")
     ] = None,
@@ -59,10 +59,6 @@ def shaketable(
             help="The record's sensor, if its file does not say: servo,5,240 or pendulum,25,0.6.",
         ),
     ] = None,
-    rate: Rate = None,
-    units: Units = None,
-    gain: Gain = None,
-    stationxml: StationXml = None,
     meter_rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Rate of a meter's trace without times.")
     ] = None,
@@ -78,7 +74,7 @@ def shaketable(
     """
     if output and output.exists() and not output.is_dir():
         raise BadInput(f"{output}: is a file; --output takes a folder")
-    for_files = (component, sensor, rate, units, gain, stationxml, meter_rate, meter_units)
+    for_files = (component, sensor, meter_rate, meter_units)
     if record and meter:
         if runs or tilt or offset_shift:
             raise BadInput(
@@ -87,7 +83,7 @@ def shaketable(
         from host.analysis.comparison import compare
         from host.formats import read_displacement
 
-        accelerations = load(record, rate, units, gain, stationxml)
+        accelerations = reading.load(record)
         if sensor is not None:
             accelerations = _with_sensor(accelerations, sensor)
         try:
@@ -104,7 +100,7 @@ def shaketable(
         except BadInput as error:
             raise BadInput(f"{record[0]} and {meter}: {error}") from error
         document = _pair(found, len(trace[0]), not no_correction, output)
-    elif record or meter or any(value is not None for value in for_files):
+    elif record or meter or reading != Reading() or any(value is not None for value in for_files):
         raise BadInput("your own test needs both --record FILE and --meter FILE")
     else:
         document = _runs(runs, not no_correction, tilt, offset_shift, output)

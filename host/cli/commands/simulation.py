@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from host.cli.options import Json, Rate, Units
+from host.cli.options import Json, option_groups
 from host.cli.output import print_error, print_json, printable, progress, warn
-from host.cli.records import Align, Gain, StationXml, load
+from host.cli.records import Reading
 from host.errors import BadInput, Unreachable, YureError
 
 if TYPE_CHECKING:
@@ -69,7 +69,9 @@ def demo(engine: Engine = EngineName.PYTHON, as_json: Json = False) -> None:
 
 
 @app.command()
+@option_groups
 def replay(
+    reading: Reading,
     files: RecordFiles = None,
     scenario: ScenarioName = None,
     engine: Engine = EngineName.PYTHON,
@@ -77,11 +79,6 @@ def replay(
     config: Config = None,
     state: State = None,
     seed: Seed = None,
-    rate: Rate = None,
-    units: Units = None,
-    gain: Gain = None,
-    stationxml: StationXml = None,
-    align: Align = False,
     as_json: Json = False,
 ) -> None:
     """Play a record or a scenario under a simulated recorder, and print what it reported."""
@@ -91,7 +88,7 @@ def replay(
     from simulator.replay import Replay
 
     with _simulator_errors(), progress("Replaying") as report:
-        plan = _plan(files, scenario, (rate, units, gain, stationxml, align), still_s=0)
+        plan = _plan(files, scenario, reading, still_s=0)
         with _power_up(plan, engine, sensor, config, state, seed) as simulated:
             outcome = Replay(simulated, Recorder, Unreachable, YureError, report).run()
     for warning in outcome.warnings:
@@ -107,7 +104,9 @@ def replay(
 
 
 @app.command()
+@option_groups
 def simulate(
+    reading: Reading,
     link: Annotated[
         Path, typer.Option(metavar="PATH", help="A link to the port, made once it is ready.")
     ],
@@ -119,11 +118,6 @@ def simulate(
     config: Config = None,
     state: State = None,
     seed: Seed = None,
-    rate: Rate = None,
-    units: Units = None,
-    gain: Gain = None,
-    stationxml: StationXml = None,
-    align: Align = False,
     as_json: Json = False,
 ) -> None:
     """Run a simulated recorder behind a pseudo-terminal until interrupted."""
@@ -132,7 +126,6 @@ def simulate(
 
     with _simulator_errors():
         check_speed(speed)
-        reading = (rate, units, gain, stationxml, align)
         plan = _plan(files, scenario, reading, still_s=_STILL_BEFORE_RECORD_S)
         with _power_up(plan, engine, sensor, config, state, seed) as simulated:
             simulated.advance(max(0, -simulated.time_s))
@@ -175,7 +168,7 @@ def _stop_signals() -> Iterator[list[int]]:
 
 
 def _plan(
-    files: list[Path] | None, scenario: str | None, reading: tuple[Any, ...], *, still_s: float
+    files: list[Path] | None, scenario: str | None, reading: Reading, *, still_s: float
 ) -> "Scenario":
     from simulator.scenario import load_scenario, scenario_names, scenario_of_record
 
@@ -186,7 +179,7 @@ def _plan(
     first = files[0]
     if first.suffix.lower() == ".toml" or (str(first) in scenario_names() and not first.is_file()):
         raise BadInput(f"{first} is not a record; for a scenario, give --scenario {first}")
-    record = load(files, *reading)
+    record = reading.load(files)
     try:
         return scenario_of_record(record, still_s=still_s)
     except ValueError as error:
@@ -225,7 +218,7 @@ def _power_up(
 
 
 def _print_outcome(outcome: "Outcome", state: Path | None) -> None:
-    from host.cli.views import print_maxima
+    from host.cli.views.maxima import print_maxima
 
     print_maxima(outcome.maxima)
     print(f"\nRelays that operated: {', '.join(map(str, outcome.relays)) or 'none'}")

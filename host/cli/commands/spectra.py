@@ -6,25 +6,21 @@ from typing import Annotated, Any
 
 import typer
 
-from host.cli import analysis_text
-from host.cli.analysis_options import (
-    NoCorrection,
-    RemoveMean,
-    check_outputs,
-    numbers,
-    warn_of,
-    write_text,
-)
-from host.cli.options import Files, Json, Rate, Units
+from host.cli.analysis_options import check_outputs, numbers, warn_of, write_text
+from host.cli.options import Files, Json, option_groups
 from host.cli.output import print_json, printable
-from host.cli.records import Align, Gain, StationXml, load
+from host.cli.records import Preparation, Reading
+from host.cli.views import analysis as views
 from host.errors import BadInput
 
 app = typer.Typer()
 
 
 @app.command()
+@option_groups
 def spectrum(
+    preparation: Preparation,
+    reading: Reading,
     files: Files,
     periods: Annotated[
         str | None,
@@ -52,13 +48,6 @@ def spectrum(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="CSV, or .json, .png, .svg or .pdf."),
     ] = None,
-    no_correction: NoCorrection = False,
-    remove_mean: RemoveMean = False,
-    rate: Rate = None,
-    units: Units = None,
-    gain: Gain = None,
-    stationxml: StationXml = None,
-    align: Align = False,
     as_json: Json = False,
 ) -> None:
     """Response spectra, by component and for the horizontal vector."""
@@ -69,9 +58,8 @@ def spectrum(
     if history and len(periods_s) * len(dampings) != 1:
         raise BadInput("--history is of one structure: give one period and one damping")
     check_outputs(files, output, history, _fourier_table(output) if output and fourier else None)
-    record = load(files, rate, units, gain, stationxml, align)
-    preparation: dict[str, Any] = {"sensor_correction": not no_correction, "highpass": highpass}
-    preparation["remove_mean"] = remove_mean
+    record = reading.load(files)
+    prepare = preparation.keywords() | {"highpass": highpass}
     document = record_spectra.spectra(
         record,
         periods_s,
@@ -80,14 +68,14 @@ def spectrum(
         rotd=rotd,
         weight_kn=weight,
         fourier=fourier,
-        **preparation,
+        **prepare,
     )
     warn_of(document["notes"], record)
     written = []
     if history:
         from host.formats import write_table
 
-        even = ground_motion(record, **preparation)
+        even = ground_motion(record, **prepare)
         structure = periods_s[0], dampings[0], interpolation, weight
         write_table(history, record_spectra.history_columns(even, *structure))
         written.append(history)
@@ -97,7 +85,7 @@ def spectrum(
         print_json(document)
         return
     if not output:
-        analysis_text.print_spectra(document)
+        views.print_spectra(document)
     for path in written:
         print(printable(f"Wrote {path}"))
 

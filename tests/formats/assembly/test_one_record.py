@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import host
-from host.cli.records import load
+from host.cli.records import Reading
 from host.formats import group, write
 from host.formats.common.limits import MAX_FILE_BYTES
 from tests.support.record_files import EW, NS, UD, assert_samples, at2, jma, knet, refusal, save
@@ -150,7 +150,7 @@ def test_text_formats_do_not_import_obspy(tmp_path):
 
 
 def test_a_command_prints_the_notes_as_warnings(tmp_path, capsys):
-    load([save(tmp_path, jma(start="2024 02 30 00 00 00"))])
+    Reading().load([save(tmp_path, jma(start="2024 02 30 00 00 00"))])
     assert capsys.readouterr().err.startswith("yure: warning: ")
 
 

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from host.cli.commands.technician import words
 from host.cli.commands.technician.common import Target, confirm, group, on_recorder, passphrase
 from host.cli.options import Yes
+from host.cli.views import recorder as views
 from host.errors import BadInput, YureError
 
 app = typer.Typer()
@@ -27,7 +27,7 @@ def sync(target: Target) -> None:
     target.report(
         result,
         f"The clock is set to {result['utc'][:19]}Z, within {within_ms:.1f} ms "
-        f"of this computer's; {words.clock_error_text(result['error_s'])}.",
+        f"of this computer's; {views.clock_error_text(result['error_s'])}.",
     )
 
 
@@ -36,7 +36,7 @@ def sync(target: Target) -> None:
 def ack(target: Target) -> None:
     """Release the latched relays, once their cause is gone."""
     result = target.open().ack()
-    released = words.listing(result["released"])
+    released = views.listing(result["released"])
     target.report(result, f"Released relay {released}." if released else "No relay was latched.")
 
 

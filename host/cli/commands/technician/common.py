@@ -2,7 +2,6 @@
 
 import functools
 import getpass
-import inspect
 import os
 import sys
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from host.cli.options import Json, Port
+from host.cli.options import Json, Port, option_groups
 from host.cli.output import print_json, printable
 from host.errors import BadInput, Refused
 
@@ -95,13 +94,10 @@ class Target:
 
 def on_recorder(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options of `Target`, which it gets as its first argument."""
-    shared = inspect.signature(Target).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
 
+    @option_groups
     @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        target = Target(**{name: arguments.pop(name) for name in shared})
+    def run(target: Target, **arguments: Any) -> None:
         try:
             command(target, **arguments)
         except Refused as error:
@@ -115,8 +111,6 @@ def on_recorder(command: Callable[..., None]) -> Callable[..., None]:
         finally:
             target.close()
 
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
 
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from host.cli.commands.technician.common import Target, confirm, group, on_recorder, print_aside
-from host.cli.commands.technician.words import counted
 from host.cli.options import Yes
 from host.cli.output import print_json, warn
+from host.cli.views.recorder import counted
 from host.errors import BadInput
 
 app = typer.Typer()

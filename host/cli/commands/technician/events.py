@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from host.cli.commands.technician import words
 from host.cli.commands.technician.common import Target, confirm, group, on_recorder
 from host.cli.options import Yes
 from host.cli.output import console, print_error, print_json, printable, progress, warn
+from host.cli.views import recorder as views
 from host.errors import BadInput, Refused
 
 app = typer.Typer()
@@ -33,7 +33,7 @@ def list_events(
     if target.as_json:
         print_json({"events": found})
     elif found:
-        console().print(words.events_table(found))
+        console().print(views.events_table(found))
     else:
         print("No event was lost." if lost else "No events are stored.")
 
@@ -107,8 +107,8 @@ def delete(
     ids = list(dict.fromkeys(ids))
     with _unknown_ids():
         only_copies = [n for n in ids if not recorder.event(n)["downloaded"]]
-    caution = f" Never downloaded: {words.listing(only_copies)}." if only_copies else ""
-    named = f"event{'s' * (len(ids) > 1)} {words.listing(ids)}"
+    caution = f" Never downloaded: {views.listing(only_copies)}." if only_copies else ""
+    named = f"event{'s' * (len(ids) > 1)} {views.listing(ids)}"
     confirm(f"Delete {named} for good?{caution}", yes)
     for event_id in ids:
         recorder.delete_event(event_id)

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from host.cli.commands.technician import words
 from host.cli.commands.technician.common import DEFAULT_BAUD, Baud, Target, on_recorder
 from host.cli.options import Json
 from host.cli.output import console, print_error, print_json, printable
-from host.cli.views import maxima_table, plain_table
+from host.cli.views import recorder as views
+from host.cli.views.maxima import maxima_table, plain_table
 
 app = typer.Typer()
 
@@ -38,7 +38,7 @@ def ports(
     for port in found:
         answer = port["problem"]
         if identity := port["recorder"]:
-            answer = f"recorder {words.station_text(identity)}, serial {identity['serial']}"
+            answer = f"recorder {views.station_text(identity)}, serial {identity['serial']}"
         table.add_row(*map(printable, (port["port"], port["description"], answer)))
     console().print(table)
 
@@ -54,7 +54,7 @@ def status(target: Target) -> None:
         print_json(document)
         return
     spans = {heading: document["maxima"][span] for span, heading in _SPAN_HEADINGS.items()}
-    console().print(words.status_table(document), "", maxima_table(spans))
+    console().print(views.status_table(document), "", maxima_table(spans))
 
 
 @app.command()
@@ -70,11 +70,11 @@ def selftest(target: Target) -> None:
         print_error("the self-test gave way to ground motion, lost samples or a restart; try again")
     elif not result["passed"]:
         failed = (
-            f"{name} ({words.listing(channel['failures'])})"
+            f"{name} ({views.listing(channel['failures'])})"
             for name, channel in result["channels"].items()
             if channel["failures"]
         )
-        print_error(f"the self-test failed on {words.listing(failed)}")
+        print_error(f"the self-test failed on {views.listing(failed)}")
     raise typer.Exit(0 if result["passed"] else 1)
 
 
@@ -82,7 +82,7 @@ def _print_channels(channels: dict[str, Any]) -> None:
     headings = ("Channel", "Gain", "Offset (gal)", "Noise (gal rms)", "Result")
     table = plain_table(*headings, numbers=(1, 2, 3))
     for name, channel in channels.items():
-        failures = words.listing(channel["failures"])
+        failures = views.listing(channel["failures"])
         figures = (f"{channel[key]:.3f}" for key in ("gain", "offset_gal", "noise_gal"))
         table.add_row(name, *figures, f"FAILED: {failures}" if failures else "passed")
     console().print(table)
@@ -97,8 +97,8 @@ def log(target: Target) -> None:
         print_json({"entries": entries})
         return
     for entry in entries:
-        moment = words.moment_text(entry["utc"], entry) + "*" * entry["dated_later"]
-        print(printable(f"{moment:21}  {entry['kind']:11}  {words.entry_text(entry)}".rstrip()))
+        moment = views.moment_text(entry["utc"], entry) + "*" * entry["dated_later"]
+        print(printable(f"{moment:21}  {entry['kind']:11}  {views.entry_text(entry)}".rstrip()))
         if dropped := entry.get("dropped_after"):
             print(f"{'':21}  ({dropped} more could not be stored)")
     if any(entry["dated_later"] for entry in entries):

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from host.cli.commands.technician import words
 from host.cli.commands.technician.common import Target, on_recorder
 from host.cli.output import console, print_json, printable
-from host.cli.views import bars, figure, maxima_table, spectrum_text
+from host.cli.views import recorder as views
+from host.cli.views.maxima import bars, figure, maxima_table, spectrum_text
 from host.errors import BadInput
 
 if TYPE_CHECKING:
@@ -54,19 +54,19 @@ def _line(document: dict[str, Any]) -> str:
     if document["link"] == "lost":
         return _lost_text(document)
     clock, now = document["clock"], document["maxima"]["now"]
-    parts = [words.moment_text(clock["utc"], clock), f"level {document['alert_level']}"]
+    parts = [views.moment_text(clock["utc"], clock), f"level {document['alert_level']}"]
     if now:
         parts += [
             f"PGA {figure(now['pga_gal']['horizontal'])} gal",
             f"class {now['long_period']['class']}",
         ]
-    operated = words.listing(relay["relay"] for relay in document["relays"] if relay["active"])
-    parts += [f"relays {operated or 'off'}", words.health_text(document["health"]).plain]
+    operated = views.listing(relay["relay"] for relay in document["relays"] if relay["active"])
+    parts += [f"relays {operated or 'off'}", views.health_text(document["health"]).plain]
     return "  ".join(parts)
 
 
 def _lost_text(document: dict[str, Any]) -> str:
-    return f"LINK LOST for {words.span_text(document['silent_s'])}: {document['problem']}"
+    return f"LINK LOST for {views.span_text(document['silent_s'])}: {document['problem']}"
 
 
 class _View:
@@ -81,20 +81,20 @@ class _View:
 
         if document["link"] == "lost":  # Old figures must not pass for calm.
             return Group(
-                words.station_text(document["identity"]),
+                views.station_text(document["identity"]),
                 Text(printable(_lost_text(document)), "bold reverse red"),
                 "The alert level is unknown. Trying again; Ctrl-C ends.",
             )
         now = document["maxima"]["now"]
         if not now:
-            return words.condition_table(document)
+            return views.condition_table(document)
         if now is not self._last:
             self._last = now
             self._pgas_gal.append(now["pga_gal"]["horizontal"])
         self._strongest = strongest = max(self._strongest or now, now, key=_strength)
         top_gal = max(*self._pgas_gal, _LEAST_TOP_GAL)
         return Group(
-            words.condition_table(document),
+            views.condition_table(document),
             maxima_table({"Last second": now, "Strongest second": strongest}),
             spectrum_text(now),
             f"PGA -{_HISTORY_S} s |{bars(self._pgas_gal, top_gal)}| now, top {top_gal:.0f} gal",

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from firmware_bridge.client.words import State
 from firmware_bridge.settings import CHANNELS, RELAYS
-from host.cli.views import level_text, spectrum_text
+from host.cli.views.maxima import level_text, spectrum_text
 from host.wording.analysis import figure_text
 
 if TYPE_CHECKING:

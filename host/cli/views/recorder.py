@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from host.cli.output import printable
-from host.cli.views import figure, level_text, plain_table
+from host.cli.views.maxima import figure, level_text, plain_table
 
 if TYPE_CHECKING:
     from rich.table import Table
