@@ -9,11 +9,11 @@ from scipy.signal import resample_poly
 from host.analysis import alert_acc_gal, long_period
 from host.analysis.alert import ALERT_STEPS_GAL
 from host.analysis.long_period_class import CLASS_STEPS_CM_S
-from simulator.motion import Floats, Motion
-from simulator.sensor import SensorModel
-from simulator.synthetic import distant_earthquake, near_earthquake
-from simulator.table_runs import table_run
-from simulator.wave_train import RATE_HZ, fade
+from simulator.motions.bursts import RATE_HZ, fade
+from simulator.motions.earthquakes import distant_earthquake, near_earthquake
+from simulator.motions.motion import Floats, Motion
+from simulator.motions.table_runs import table_run
+from simulator.physics.sensor import SensorModel
 
 PGA_RANGE_GAL = (1.0, 1000.0)
 #: Still ground at the end of each motion, in which the oscillators ring on.

@@ -15,7 +15,8 @@ import onboard
 from benchmarks.float_chain import FloatChain
 from benchmarks.instructions import count_instructions
 from onboard import figures
-from simulator import accelerate, arm_runtime
+from simulator import accelerate
+from simulator.engines import arm_runtime
 
 LIMIT = 15_000
 WARM_S = 4

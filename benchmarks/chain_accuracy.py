@@ -9,8 +9,8 @@ import numpy as np
 
 from host.record import Floats
 from onboard import figures
-from simulator.adc import digitize
-from simulator.sensor import SensorModel
+from simulator.physics.adc import digitize
+from simulator.physics.sensor import SensorModel
 from tests.support import chain
 from tests.support.chain import SVA, feed, float_maxima, maxima, pipeline, recorded_motion
 

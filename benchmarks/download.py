@@ -16,7 +16,7 @@ from host.driver.event import decode_event
 from host.driver.line import Line
 from host.driver.link import Link
 from simulator import VirtualRecorder
-from simulator.synthetic import distant_earthquake
+from simulator.motions.earthquakes import distant_earthquake
 
 LINE_BYTES_S = 11_520
 CASES: dict[str, dict[str, Any]] = {

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.instructions import MARK, count_spans
-from simulator.arm_runtime import BOARD_HEAP_BYTES
+from simulator.engines.arm_runtime import BOARD_HEAP_BYTES
 from tests.support.rig import EVERYTHING_ON, RIG
 
 RATE_HZ = 200

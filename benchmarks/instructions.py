@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simulator import arm_runtime
+from simulator.engines import arm_runtime
 
 _TRANSLATED = re.compile(rb"^IN:.*\n((?:0x.*\n)+)", re.MULTILINE)
 _EXECUTED = re.compile(rb"^Trace \d+: \w+ \[\w+/(\w+)/", re.MULTILINE)

@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.instructions import count_instructions
 from benchmarks.mpy import machine_code_bytes
-from simulator.arm_runtime import BOARD_HEAP_BYTES
+from simulator.engines.arm_runtime import BOARD_HEAP_BYTES
 from tests.support.pico import (
     BLOCK_BYTES,
     CONVERSIONS_HZ,

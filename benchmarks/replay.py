@@ -11,8 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import host
 from simulator import Scenario, VirtualRecorder, accelerate
+from simulator.motions.earthquakes import distant_earthquake
 from simulator.replay import Replay
-from simulator.synthetic import distant_earthquake
 
 TARGET_TIMES_REAL_TIME = 200
 RUNS = (

@@ -21,8 +21,8 @@ import numpy as np
 import obspy
 
 from simulator import PseudoTerminal, VirtualRecorder
-from simulator.scenario import Scenario
-from simulator.synthetic import motion_for_level
+from simulator.motions.earthquakes import motion_for_level
+from simulator.scenarios.scenario import Scenario
 from tests.support.service import Broker, Served, until
 
 STEP_S = 0.05

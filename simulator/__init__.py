@@ -1,4 +1,4 @@
-"""The world around the recorder: table, sensor, ADC, flash, clock and line.
+"""The world around the recorder: motions → physics → device and engines → ports.
 
 The names in `__all__` are the public interface. They load on first use, so that importing this
 package costs nothing.
@@ -10,14 +10,14 @@ from typing import Any
 from simulator.errors import SimulatorError
 
 _MODULE_OF = {
-    "Motion": "simulator.motion",
-    "PseudoTerminal": "simulator.terminal",
-    "Scenario": "simulator.scenario",
-    "SensorModel": "simulator.sensor",
+    "Motion": "simulator.motions.motion",
+    "PseudoTerminal": "simulator.ports.terminal",
+    "Scenario": "simulator.scenarios.scenario",
+    "SensorModel": "simulator.physics.sensor",
     "VirtualRecorder": "simulator.recorder",
-    "digitize": "simulator.adc",
-    "load_scenario": "simulator.scenario",
-    "scenario_names": "simulator.scenario",
+    "digitize": "simulator.physics.adc",
+    "load_scenario": "simulator.scenarios.scenario",
+    "scenario_names": "simulator.scenarios.scenario",
 }
 
 __all__ = ["SimulatorError"]

@@ -8,13 +8,12 @@ from typing import Any
 from urllib.parse import unquote
 
 import serial
-from serial.serialutil import PortNotOpenError, SerialBase
 
 from simulator import fields
+from simulator.device.hardware import SECOND_NS
+from simulator.device.virtual_port import VirtualPort
 from simulator.errors import SimulatorError
-from simulator.hardware import SECOND_NS
-from simulator.line import NEVER
-from simulator.pacing import Pace, check_speed
+from simulator.ports.pacing import Pace, check_speed
 from simulator.recorder import VirtualRecorder
 
 
@@ -39,25 +38,17 @@ _URL_KEYS: dict[str, fields.Check] = {
 }
 
 
-class Serial(SerialBase):
+class Serial(VirtualPort):
     """Opening a URL powers a recorder up, and closing it shuts the recorder down."""
-
-    def __init__(self, *arguments: Any, recorder: VirtualRecorder | None = None, **options: Any):  # noqa: ANN204
-        """With `recorder`, the port is a cable to that one, which outlives it."""
-        self._given = recorder
-        self._pace: Pace | None = None
-        super().__init__(*arguments, **options)
 
     def open(self) -> None:
         if self.is_open:
             raise serial.SerialException("the port is already open")
         try:
-            self.recorder = self._given or self._power_up(self.port or "")
+            self.recorder = self._power_up(self.port or "")
         except SimulatorError as error:
             raise BadUrl(str(error)) from error
-        self._hardware = self.recorder.hardware
-        self.is_open = True
-        self.reset_input_buffer()
+        super().open()
 
     def _power_up(self, url: str) -> VirtualRecorder:
         name, _, query = url.partition("://")[2].partition("?")
@@ -76,74 +67,15 @@ class Serial(SerialBase):
 
     def close(self) -> None:
         if self.is_open:
-            self.is_open = False
-            if not self._given:
-                self.recorder.close()
-
-    def read(self, size: int = 1) -> bytes:
-        self._catch_up()
-        hardware, wire = self._hardware, self._hardware.to_host
-        timeout_s = self.timeout
-        endless = timeout_s is None or timeout_s * SECOND_NS > NEVER
-        deadline_ns = NEVER if endless else hardware.now_ns + round((timeout_s or 0) * SECOND_NS)
-        data = b""
-        while True:
-            with self.recorder.lock:
-                self._check_open()
-                data += wire.take(size - len(data))
-                if len(data) >= size or hardware.now_ns >= deadline_ns:
-                    return data
-                next_ns = min(deadline_ns, hardware.next_event_ns(), wire.next_arrival_ns())
-            self._run_until(next_ns)
-
-    def write(self, data: Any) -> int:
-        self._catch_up()
-        request = serial.to_bytes(data)  # type: ignore[attr-defined]
-        with self.recorder.lock:
-            self._hardware.to_recorder.send(request, self._hardware.now_ns)
-        return len(request)
-
-    def flush(self) -> None:
-        self._catch_up()
-        self._run_until(self._hardware.to_recorder.idle_at_ns)
-
-    @property
-    def in_waiting(self) -> int:
-        self._catch_up()
-        return len(self._hardware.to_host.arrived)
-
-    @property
-    def out_waiting(self) -> int:
-        self._catch_up()
-        return self._hardware.to_recorder.unsent_bytes(self._hardware.now_ns)
-
-    def reset_input_buffer(self) -> None:
-        self._catch_up()
-        with self.recorder.lock:
-            self._hardware.to_host.take()
-
-    def _check_open(self) -> None:
-        if not self.is_open:
-            raise PortNotOpenError
-        if self.recorder.closed:
-            raise serial.SerialException("the simulated recorder has been closed")
+            super().close()
+            self.recorder.close()
 
     def _catch_up(self) -> None:
-        self._check_open()
+        super()._catch_up()
         if self._pace:
             self._run_until(round(self._pace.due_s(self.recorder.time_s) * SECOND_NS))
 
     def _run_until(self, time_ns: int) -> None:
         if self._pace:
             time.sleep(max(0, self._pace.wait_s(time_ns / SECOND_NS)))
-        with self.recorder.lock:
-            self._check_open()
-            self._hardware.run_until(time_ns)
-
-    def _ignore(self, *arguments: Any) -> None:
-        """The line has three wires: no port setting and no modem signal reaches the recorder."""
-
-    reset_output_buffer = _reconfigure_port = _ignore
-    _update_dtr_state = _update_rts_state = _update_break_state = _ignore
-    cts = dsr = cd = True
-    ri = False
+        super()._run_until(time_ns)

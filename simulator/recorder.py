@@ -6,26 +6,24 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simulator import fields
-from simulator.adc import Adc, Counts
-from simulator.engines import ENGINES
+from simulator.device.faults import SENSOR_KEYS, FaultInjector, fault_kind, read_fault
+from simulator.device.flash import Flash
+from simulator.device.hardware import SECOND_NS, BoardModel, Hardware
+from simulator.device.outputs import HealthChange, RelayChange
+from simulator.device.provisioning import checked_settings, store_settings
+from simulator.device.state_folder import StateFolder
+from simulator.device.virtual_port import VirtualPort
+from simulator.engines.processors import ENGINES
 from simulator.errors import SimulatorError
-from simulator.faults import SENSOR_KEYS, Faults, fault_kind, read_fault
-from simulator.flash import Flash
-from simulator.hardware import SECOND_NS, BoardModel, Hardware
-from simulator.motion import Motion
-from simulator.outputs import HealthChange, RelayChange
-from simulator.provisioning import checked_settings, store_settings
-from simulator.scenario import BOARD_KEYS, SEED, WARM_UP, Scenario, load_scenario
-from simulator.sensor import SensorModel
-from simulator.state import StateFolder
-
-if TYPE_CHECKING:
-    from simulator.protocol_sim import Serial
+from simulator.motions.motion import Motion
+from simulator.physics.adc import Adc, Counts
+from simulator.physics.sensor import SensorModel
+from simulator.scenarios.scenario import BOARD_KEYS, SEED, WARM_UP, Scenario, load_scenario
 
 #: Motions start on this grid, on which the ADC samples at both of its rates.
 _GRID_NS = SECOND_NS // 100
@@ -101,7 +99,7 @@ class VirtualRecorder:
                 self.hardware.set_clock(round(plan.start_utc.timestamp() * 1e6))
             fitted = dataclasses.replace(self.hardware.configured_sensor, **stated)
             self.hardware.adc.change(sensor=fitted)
-            self._faults = Faults(self.hardware)
+            self._faults = FaultInjector(self.hardware)
             self._schedule(plan, 0)
             if warmed_up:
                 self.hardware.run_until(0)
@@ -190,12 +188,12 @@ class VirtualRecorder:
         """Hold the button down for the next `seconds`. No time passes in this call."""
         self.inject("button", duration_s=seconds)
 
-    def open_port(self, timeout: float | None = 1.0) -> "Serial":
+    def open_port(self, timeout: float | None = 1.0) -> VirtualPort:
         """A pyserial port, whose `timeout` is in virtual time. Closing it leaves the recorder."""
-        from simulator.protocol_sim import Serial
-
-        baud = self.hardware.model.baud
-        return Serial(f"sim://{self.scenario.name}", baud, timeout=timeout, recorder=self)
+        port = VirtualPort(None, self.hardware.model.baud, timeout=timeout)
+        port.port, port.recorder = f"sim://{self.scenario.name}", self
+        port.open()
+        return port
 
     def _schedule(self, plan: Scenario, zero_ns: int) -> None:
         for start_s, motion in plan.motions:

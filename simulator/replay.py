@@ -1,12 +1,12 @@
 """Playing a scenario to its end, and asking the recorder over its line what it made of it."""
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from simulator.expectations import differences
 from simulator.recorder import VirtualRecorder
 
 Maxima = dict[str, Any]
@@ -70,12 +70,12 @@ class Replay:
         self._play()
         if not self._let_event_finish():
             warnings.append(f"the recorder was still recording {_LONGEST_WAIT_S} s after the end")
-        self._insist(self._fetch_maxima)
+        self._ask_or_repair(self._fetch_maxima)
         if len(self._maxima_of_boot) < self._hardware.boots:
             warnings.append("the recorder restarted before it could be asked, so peaks may be lost")
 
         try:
-            listed = self._insist(lambda: self._client().events())
+            listed = self._ask_or_repair(lambda: self._client().events())
         except self._failure as error:
             listed = []
             warnings.append(f"the events could not be listed: {error}")
@@ -97,9 +97,12 @@ class Replay:
             "incomplete_events": sum(not event["complete"] for event in events),
             **self._outputs_at_end,
         }
-        return Outcome(
-            maxima, events, relays, differences(recorder.scenario.expect, seen), warnings
-        )
+        differences = [
+            f"expect.{key}: expected {json.dumps(value)}, got {json.dumps(seen[key])}"
+            for key, value in recorder.scenario.expect.items()
+            if seen[key] != value
+        ]
+        return Outcome(maxima, events, relays, differences, warnings)
 
     def _play(self) -> None:
         recorder, scenario = self._recorder, self._recorder.scenario
@@ -117,7 +120,7 @@ class Replay:
 
     def _let_event_finish(self) -> bool:
         for waited_s in range(_STEP_S, _LONGEST_WAIT_S + 1, _STEP_S):
-            recording = self._insist(lambda: self._client().status())["recording_id"]
+            recording = self._ask_or_repair(lambda: self._client().status())["recording_id"]
             # One more step also after the last, as the flash follows behind.
             self._advance_to(self._end_s + waited_s)
             if not recording:
@@ -144,10 +147,10 @@ class Replay:
         """What the recorder could not be asked in time may yet be in its events."""
         for event in events:
             with suppress(self._failure):
-                if event["boot"] != self._insist(lambda: self._client().state()).stamp.boot:
-                    yield self._insist(partial(self._client().download, event["id"])).maxima
+                if event["boot"] != self._ask_or_repair(lambda: self._client().state()).stamp.boot:
+                    yield self._ask_or_repair(partial(self._client().download, event["id"])).maxima
 
-    def _insist(self, question: Callable[[], Any]) -> Any:
+    def _ask_or_repair(self, question: Callable[[], Any]) -> Any:
         """Once the run is over, mend what keeps the recorder from answering, as a visitor would."""
         try:
             return question()

@@ -8,8 +8,8 @@ import serial
 from firmware_bridge.client.frames import Frame, FrameReader
 from host.errors import Unreachable
 from simulator import VirtualRecorder
-from simulator.hardware import HOST_BUFFER_BYTES, UART_BUFFER_BYTES
-from simulator.line import Wire
+from simulator.device.hardware import HOST_BUFFER_BYTES, UART_BUFFER_BYTES
+from simulator.device.line import Wire
 
 _FRAME = re.compile(rb"(\x7e[^\x7e]+\x7e)")
 
@@ -43,7 +43,7 @@ class SidePort(serial.SerialBase):
                     self._replies += piece
                 elif piece:
                     hardware.to_host.send(piece, hardware.now_ns)
-                    hardware.to_host.hurry()
+                    hardware.to_host.deliver_all()
         if not self._replies:
             raise Unreachable("yure_sim: the recorder has no power, or its firmware has stopped")
         return len(data)

@@ -22,9 +22,9 @@ from simulator import (
     load_scenario,
     scenario_names,
 )
-from simulator.motion import CHANNELS
-from simulator.outputs import HealthChange, RelayChange
-from simulator.synthetic import motion_for_level
+from simulator.device.outputs import HealthChange, RelayChange
+from simulator.motions.earthquakes import motion_for_level
+from simulator.motions.motion import CHANNELS
 
 ARRAY_RATE_HZ = 200.0
 #: Fewer samples than this may rise steadily by chance.

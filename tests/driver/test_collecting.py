@@ -12,7 +12,7 @@ import pytest
 
 import host
 from host.driver import DamagedEvent, collection, folder, link
-from simulator.synthetic import motion_for_level
+from simulator.motions.earthquakes import motion_for_level
 from tests.support import driver
 from tests.support.cli import yure
 

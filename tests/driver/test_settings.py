@@ -13,7 +13,7 @@ from firmware_bridge.ports.pico.wiring import SCHEMA as PICO_SCHEMA
 from firmware_bridge.settings import SCHEMA
 from host.driver import read_settings_file, settings_help, write_settings_file
 from simulator import VirtualRecorder
-from simulator.board import SimulatedBoard
+from simulator.engines.board import SimulatedBoard
 from tests.support.driver import burst
 from tests.support.parts import ROOT
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from simulator import digitize
-from simulator.arm_runtime import BOARD_HEAP_BYTES
-from simulator.synthetic import near_earthquake
+from simulator.engines.arm_runtime import BOARD_HEAP_BYTES
+from simulator.motions.earthquakes import near_earthquake
 from tests.support.arm import run_on_arm
 from tests.support.rig import EVERYTHING_ON, RIG
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import host
-from simulator import waveforms
+from simulator.motions import waveforms
 from tests.support.shaking import BRIEF, burst, jma, knet
 
 

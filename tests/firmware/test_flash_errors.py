@@ -10,8 +10,8 @@ import pytest
 
 import host
 from firmware_bridge.client.stored import read_event, read_lost
-from simulator.files import FileSystem
-from simulator.flash import FlashError
+from simulator.device.flash import FlashError
+from simulator.engines.files import FileSystem
 from tests.support.arm import run_on_arm
 from tests.support.rig import RIG
 from tests.support.shaking import BRIEF, burst

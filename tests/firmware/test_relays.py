@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import host
-from simulator import waveforms
+from simulator.motions import waveforms
 from tests.support.shaking import burst
 
 RESONANT = {"structure.3.period_s": 1, "structure.3.damping": 0.05, "relay.1.structure": 3}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from onboard import figures
-from simulator.adc import digitize
-from simulator.motion import Motion
-from simulator.sensor import SensorModel
+from simulator.motions.motion import Motion
+from simulator.physics.adc import digitize
+from simulator.physics.sensor import SensorModel
 from tests.support.chain import (
     CLEAN,
     EXTREME_STRUCTURES,

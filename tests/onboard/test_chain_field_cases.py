@@ -5,9 +5,9 @@ import pytest
 
 import onboard
 from onboard import figures
-from simulator.adc import Adc, digitize
-from simulator.motion import Motion
-from simulator.sensor import SensorModel
+from simulator.motions.motion import Motion
+from simulator.physics.adc import Adc, digitize
+from simulator.physics.sensor import SensorModel
 from tests.support.chain import SVA, feed, maxima, pipeline, recorded_motion, sine_gal
 
 SENSORS = pytest.mark.parametrize("sensor", ["servo", "flat"])

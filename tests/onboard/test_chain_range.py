@@ -5,7 +5,7 @@ import pytest
 
 import onboard
 from onboard import figures
-from simulator.adc import GAL_PER_COUNT
+from simulator.physics.adc import GAL_PER_COUNT
 from tests.support.chain import (
     EXTREME_STRUCTURES,
     SVA,

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import onboard.pipeline
 from firmware_bridge import compiler
-from simulator import accelerate, arm_runtime
+from simulator import accelerate
+from simulator.engines import arm_runtime
 from tests.support import chain_workout
 from tests.support.arm import run_on_arm
 

@@ -15,7 +15,7 @@ from obspy.clients.seedlink.slpacket import SLPacket
 
 from host import Recorder
 from simulator import Motion
-from simulator.synthetic import near_earthquake
+from simulator.motions.earthquakes import near_earthquake
 from tests.support.service import NO_EVENTS, until
 
 BEFORE_MIDNIGHT = datetime(2024, 12, 31, 23, 59, 40, tzinfo=UTC)

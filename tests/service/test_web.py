@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from simulator.synthetic import motion_for_level
+from simulator.motions.earthquakes import motion_for_level
 from tests.support.browser import browser_page
 from tests.support.cli import YURE
 from tests.support.service import until

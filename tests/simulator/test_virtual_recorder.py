@@ -9,7 +9,7 @@ import pytest
 import serial
 
 from simulator import Motion, SimulatorError, VirtualRecorder, load_scenario
-from simulator.synthetic import motion_for_level
+from simulator.motions.earthquakes import motion_for_level
 from tests.support.arm import require_arm
 from tests.support.simulated import ask, frames_of, stored_events, stored_log
 

@@ -5,7 +5,7 @@ import tempfile
 import textwrap
 from pathlib import Path
 
-from simulator import arm_runtime
+from simulator.engines import arm_runtime
 from tests.support.parts import missing
 
 

@@ -12,9 +12,9 @@ from host.analysis.alert import alert_acc_gal
 from host.analysis.long_period_class import jma_highpass, long_period
 from onboard import figures
 from simulator import accelerate
-from simulator.adc import GAL_PER_COUNT, digitize
-from simulator.motion import Motion
-from simulator.sensor import SensorModel
+from simulator.motions.motion import Motion
+from simulator.physics.adc import GAL_PER_COUNT, digitize
+from simulator.physics.sensor import SensorModel
 from tests.support.parts import record_path
 
 accelerate.enable()

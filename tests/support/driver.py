@@ -11,7 +11,7 @@ import numpy as np
 import serial.rfc2217
 
 from simulator import PseudoTerminal, VirtualRecorder
-from simulator.motion import Motion
+from simulator.motions.motion import Motion
 from tests.support.cli import yure
 
 SHORT_EVENTS = {"event.pre_s": 2, "event.post_s": 2, "alert.hold_s": 1}

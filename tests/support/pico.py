@@ -15,7 +15,7 @@ import numpy as np
 from host.driver import Recorder
 from host.errors import Unreachable
 from host.firmware.build import SCRIPTS, compile_firmware
-from simulator import arm_runtime
+from simulator.engines import arm_runtime
 from tests.support.arm import require_arm
 
 MODELS = {path.name: path for path in sorted(Path(__file__).with_name("pico_models").glob("*.py"))}

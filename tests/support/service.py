@@ -14,7 +14,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from simulator import PseudoTerminal, VirtualRecorder
-from simulator.scenario import Scenario
+from simulator.scenarios.scenario import Scenario
 from tests.support.cli import YURE
 from tests.support.parts import program
 

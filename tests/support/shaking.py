@@ -1,7 +1,8 @@
 """Motions and settings for tests of the recorder's behaviour."""
 
 import host
-from simulator import Motion, waveforms
+from simulator import Motion
+from simulator.motions import waveforms
 from tests.support.parts import record_path
 
 #: Events of a few seconds, so that a test can make hundreds.

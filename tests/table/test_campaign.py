@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.campaign import FLOORS, run
 from benchmarks.campaign_cases import case
-from simulator.synthetic import motion_for_level
+from simulator.motions.earthquakes import motion_for_level
 
 
 @pytest.mark.parametrize("seed", range(20))

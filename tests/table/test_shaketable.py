@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 import host.formats
 from simulator import VirtualRecorder
-from simulator.table_runs import table_run, table_travel
+from simulator.motions.table_runs import table_run, table_travel
 from tests.support.cli import yure
 
 #: Table 3 of the paper: the table's gal and cm, and the recorder's gal.

@@ -13,7 +13,7 @@ from host.cli.views.demo import Panel, change_line
 from host.cli.views.maxima import print_maxima
 from host.driver import Maxima, Recorder, Samples, StateChange
 from simulator import VirtualRecorder
-from simulator.adc import GAL_PER_COUNT
+from simulator.physics.adc import GAL_PER_COUNT
 
 #: The alert has risen all the way by then, so the rest is shown faster.
 _RISE_S = 42.0

@@ -138,7 +138,7 @@ def _naming_meter_options(message: str) -> str:
 def _runs(
     runs: list[int] | None, correction: bool, tilt: float, offset_shift: float, output: Path | None
 ) -> dict[str, Any]:
-    from simulator.table_runs import PAPER_RUNS
+    from simulator.motions.table_runs import PAPER_RUNS
 
     numbers = list(dict.fromkeys(runs or PAPER_RUNS))
     if unknown := [number for number in numbers if number not in PAPER_RUNS]:

@@ -10,7 +10,7 @@ from host.driver import Recorder
 from host.driver.event import Event
 from host.errors import YureError
 from simulator import Motion, SensorModel, VirtualRecorder
-from simulator.table_runs import PAPER_RUNS, table_run, table_travel
+from simulator.motions.table_runs import PAPER_RUNS, table_run, table_travel
 
 #: How far each figure may be from its target, as a part of it.
 TABLE_TOLERANCE = 0.01

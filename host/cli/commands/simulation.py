@@ -122,7 +122,7 @@ def simulate(
 ) -> None:
     """Run a simulated recorder behind a pseudo-terminal until interrupted."""
     from simulator import PseudoTerminal
-    from simulator.pacing import check_speed
+    from simulator.ports.pacing import check_speed
 
     with _simulator_errors():
         check_speed(speed)
@@ -170,7 +170,7 @@ def _stop_signals() -> Iterator[list[int]]:
 def _plan(
     files: list[Path] | None, scenario: str | None, reading: Reading, *, still_s: float
 ) -> "Scenario":
-    from simulator.scenario import load_scenario, scenario_names, scenario_of_record
+    from simulator.scenarios.scenario import load_scenario, scenario_names, scenario_of_record
 
     if files and scenario is not None:
         raise BadInput("give a record's FILE or --scenario, not both")

@@ -1,0 +1,1 @@
+"""The board around the firmware: clock, flash, serial line, outputs, and their faults."""

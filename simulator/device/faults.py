@@ -1,0 +1,179 @@
+"""What can go wrong around a recorder: the catalogue, and the faults that are in force."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from simulator import fields
+from simulator.device.hardware import Hardware
+from simulator.device.line import HARMS
+from simulator.errors import SimulatorError
+from simulator.fields import Check, choice, flag, number, per_channel, several
+from simulator.motions.motion import CHANNELS, MAX_DURATION_S
+from simulator.physics.sensor import KINDS, SensorModel
+
+_CHANNEL = choice(CHANNELS)
+_GAL = number(-2000, 2000)
+_DEGREES = number(-180, 180)
+
+#: The keys of a `SensorModel` that can change while it runs.
+IMPERFECTIONS: dict[str, Check] = {
+    "gain": per_channel(number(-10, 10)),
+    "noise_gal": per_channel(number(0, 1000)),
+    "offset_gal": per_channel(_GAL),
+    "drift_gal_per_hour": per_channel(number(-100_000, 100_000)),
+    "shift_ratio": number(-1, 1),
+    "shift_above_gal": number(0, 2000),
+    "tilt_ns_deg": _DEGREES,
+    "tilt_ew_deg": _DEGREES,
+    "cross_axis": number(-1, 1),
+    "dead": several(_CHANNEL),
+    "stuck": several(_CHANNEL),
+    "stuck_gal": _GAL,
+    "calibration_gain": per_channel(number(-10, 10)),
+}
+SENSOR_KEYS: dict[str, Check] = {
+    "type": choice(KINDS),
+    "natural_frequency_hz": number(1, 100),
+    "damping": number(5, 10_000),
+    "balance_gravity": flag,
+    **IMPERFECTIONS,
+}
+
+_BOOT_TEXT = (
+    "MPY: soft reboot\r\nTraceback (most recent call last):\r\n"
+    '  File "main.py", line 1, in <module>\r\nKeyboardInterrupt:\r\n>>> '
+)
+
+
+@dataclass(frozen=True)
+class _Kind:
+    checks: Mapping[str, Check] = field(default_factory=dict)
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    required: tuple[str, ...] = ()
+    #: Whether it is a condition, which holds for `duration_s`, and not a single blow.
+    lasts: bool = True
+
+
+FAULT_KINDS = {
+    "power_cut": _Kind(defaults={"duration_s": 0.0}),
+    "flash_stall": _Kind({"duration_s": number(0, 3600)}, {"duration_s": 0.4}, lasts=False),
+    "flash_slow": _Kind({"erase_s": number(0, 60)}, {"erase_s": 0.4}),
+    "flash_full": _Kind(),
+    "flash_failure": _Kind({"reads": flag}, {"reads": False}),
+    "mount_failure": _Kind(),
+    "line_noise": _Kind(
+        {"rate": number(0, 1), "harms": several(choice(HARMS), least=1)},
+        {"rate": 0.001, "harms": HARMS},
+    ),
+    "boot_text": _Kind({"text": fields.text}, {"text": _BOOT_TEXT}, lasts=False),
+    "unplug": _Kind(),
+    "clock_step": _Kind({"step_s": number(-1e8, 1e8)}, required=("step_s",), lasts=False),
+    "clock_drift": _Kind({"ppm": number(-10_000, 10_000)}, required=("ppm",)),
+    "pps_loss": _Kind(),
+    "adc_stop": _Kind(),
+    "dead_channel": _Kind({"channel": _CHANNEL}, required=("channel",)),
+    "stuck_channel": _Kind({"channel": _CHANNEL, "stuck_gal": _GAL}, required=("channel",)),
+    "tilt": _Kind({"ns_deg": _DEGREES, "ew_deg": _DEGREES}),
+    "sensor": _Kind(IMPERFECTIONS),
+    "button": _Kind({"duration_s": number(0, 3600)}, {"duration_s": 1.0}, lasts=False),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    kind: str
+    parameters: Mapping[str, Any]
+
+    @property
+    def duration_s(self) -> float:
+        """Infinite for a condition that holds until it is repaired."""
+        duration_s = self.parameters.get(
+            "duration_s", math.inf if FAULT_KINDS[self.kind].lasts else 0
+        )
+        return math.inf if duration_s > MAX_DURATION_S else duration_s
+
+
+def fault_kind(name: Any, place: str) -> str:
+    return fields.kind(name, FAULT_KINDS, place, "fault")
+
+
+def read_fault(name: str, parameters: Mapping[str, Any], place: str) -> Fault:
+    kind = FAULT_KINDS[name]
+    checks = {"duration_s": number(0, math.inf)} if kind.lasts else {}
+    given = fields.read_table(parameters, {**checks, **kind.checks}, place, kind.required)
+    if name in ("tilt", "sensor") and not given.keys() & kind.checks.keys():
+        raise SimulatorError(f"{place.rstrip('.: ')}: needs one of {', '.join(kind.checks)}")
+    return Fault(name, {**kind.defaults, **given})
+
+
+class FaultInjector:
+    """Sets the hardware from the faults in force, so that they may overlap in any order."""
+
+    def __init__(self, hardware: Hardware) -> None:
+        self._hardware = hardware
+        self._in_force: list[Fault] = []
+        self._sound_sensor = hardware.adc.sensor
+
+    def begin(self, fault: Fault) -> None:
+        hardware, parameters = self._hardware, fault.parameters
+        duration_ns = round(min(fault.duration_s, MAX_DURATION_S) * 1e9)
+        match fault.kind:
+            case "flash_stall":
+                hardware.stall(duration_ns)
+            case "boot_text":
+                hardware.to_host.send(parameters["text"].encode(errors="replace"), hardware.now_ns)
+            case "clock_step":
+                hardware.step_clock(parameters["step_s"])
+            case "button":
+                hardware.button_until_ns = hardware.now_ns + duration_ns
+            case _:
+                self._in_force.append(fault)
+                self._apply()
+                if not duration_ns:
+                    self._end(fault)
+                elif math.isfinite(fault.duration_s):
+                    hardware.at(hardware.now_ns + duration_ns, lambda: self._end(fault))
+
+    def repair(self, kind: str) -> None:
+        self._in_force = [fault for fault in self._in_force if fault.kind != kind]
+        self._apply()
+
+    def _end(self, fault: Fault) -> None:
+        if fault in self._in_force:
+            self._in_force.remove(fault)
+            self._apply()
+
+    def _apply(self) -> None:
+        hardware = self._hardware
+        latest = {fault.kind: fault.parameters for fault in self._in_force}
+        hardware.erase_ns = round(latest.get("flash_slow", {}).get("erase_s", 0) * 1e9)
+        hardware.flash.set_full("flash_full" in latest)
+        hardware.flash.writes_fail = "flash_failure" in latest
+        hardware.flash.reads_fail = latest.get("flash_failure", {}).get("reads", False)
+        hardware.flash.mount_fails = "mount_failure" in latest
+        noise = latest.get("line_noise", {"rate": 0.0, "harms": ()})
+        for wire in (hardware.to_host, hardware.to_recorder):
+            wire.plugged = "unplug" not in latest
+            wire.set_noise(noise["rate"], noise["harms"])
+        hardware.pps = hardware.model.pps and "pps_loss" not in latest
+        hardware.sampling = "adc_stop" not in latest
+        hardware.adc.change(
+            sensor=self._sensor(), clock_ppm=latest.get("clock_drift", {}).get("ppm", 0.0)
+        )
+        hardware.set_power("power_cut" not in latest)
+
+    def _sensor(self) -> SensorModel:
+        sensor = self._sound_sensor
+        for fault in self._in_force:
+            changes = {key: value for key, value in fault.parameters.items() if key != "duration_s"}
+            if fault.kind == "dead_channel":
+                sensor = replace(sensor, dead=(*sensor.dead, changes["channel"]))
+            elif fault.kind == "stuck_channel":
+                sensor = replace(sensor, stuck=(*sensor.stuck, changes.pop("channel")), **changes)
+            elif fault.kind == "tilt":
+                sensor = replace(sensor, **{f"tilt_{key}": deg for key, deg in changes.items()})
+            elif fault.kind == "sensor":
+                sensor = replace(sensor, **changes)
+        return sensor

@@ -1,0 +1,42 @@
+"""The relays and the fault output, as a logger wired to their terminals sees them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class RelayChange:
+    time_s: float
+    #: From 1.
+    relay: int
+    #: Whether the relay is operated, whatever its polarity.
+    active: bool
+
+
+@dataclass(frozen=True)
+class HealthChange:
+    time_s: float
+    #: Whether the fault output is energised.
+    healthy: bool
+
+
+class Outputs:
+    def __init__(self) -> None:
+        self.relay_history: list[RelayChange] = []
+        self.health_history: list[HealthChange] = []
+        self.active_relays: list[int] = []
+        self.healthy = False
+        self.coils = 0
+        #: For each relay, whether it is energised at rest and so operates when the power fails.
+        self.fail_safe: list[bool] = []
+
+    def set(self, time_s: float, coils: int, healthy: bool) -> None:
+        self.coils = coils
+        active = [
+            bit + 1 for bit, at_rest in enumerate(self.fail_safe) if (coils >> bit & 1) != at_rest
+        ]
+        for relay in sorted({*active} ^ {*self.active_relays}):
+            self.relay_history.append(RelayChange(time_s, relay, relay in active))
+        self.active_relays = active
+        if healthy != self.healthy:
+            self.healthy = bool(healthy)
+            self.health_history.append(HealthChange(time_s, self.healthy))

@@ -1,0 +1,1 @@
+"""Running the real firmware, on this interpreter or as ARM machine code."""

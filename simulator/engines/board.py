@@ -1,0 +1,188 @@
+"""The simulator's port of the firmware. The same source runs on both engines.
+
+The board keeps no state of the world. `Hardware` hands it everything that is waiting for one
+*turn*, in which the firmware steps until it has nothing left to do, and what is rare (flash, a
+change of an output) goes back through `call`. So the ARM engine needs one exchange for each block.
+"""
+
+from array import array
+
+from firmware_bridge.board import BLOCK, BLOCKS_PER_SECOND, LOST_BLOCK, NO_BLOCK, Board
+from firmware_bridge.loop import Firmware
+from firmware_bridge.settings import RELAYS
+from simulator.engines.files import FileSystem
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    #: The ring's blocks (None if lost), the backlog in µs, ticks in ms, the age of a pulse in µs,
+    #: the button, the bytes received, and the room for bytes to send.
+    Waiting = tuple[list[bytes | None], int, int, int, bool, bytes, int]
+    #: Blocks taken, bytes taken, bytes sent, whether the dog was fed, whether no pulse is left.
+    Report = tuple[int, int, bytes, bool, bool]
+
+_BLOCK_US = 1_000_000 // BLOCKS_PER_SECOND
+#: A firmware that always has more to do must still let time pass.
+_STEPS_PER_TURN = 64
+#: 2024-01-01T00:00:00Z, from which a clock that was never set is stepped.
+_UNSET_CLOCK_US = 1_704_067_200_000_000
+
+
+class _Stopped(BaseException):
+    """The power has failed, the watchdog has bitten, or the firmware has left for the REPL."""
+
+
+class SimulatedBoard(Board):
+    model = "simulator"
+
+    def __init__(self, hardware: "Callable[..., Any]") -> None:
+        """`hardware(name, *arguments)` calls a `_serve_` method of `Hardware`."""
+        self._hardware = hardware
+
+    def boot(
+        self, serial: str, store_bytes: int, cause: str, uptime_s: int, waiting: "Waiting"
+    ) -> "Report":
+        self.serial, self.store_bytes, self._cause = serial, store_bytes, cause
+        self._firmware: Any = None  # Frees the last boot's memory first.
+        self._rate_hz = 0
+        self._stopped = False
+        self._begin(waiting)
+        try:  # noqa: SIM105 (MicroPython has no contextlib)
+            self._firmware = Firmware(self, uptime_s=uptime_s)
+        except _Stopped:
+            pass
+        return self._report()
+
+    def turn(self, waiting: "Waiting") -> "Report":
+        self._begin(waiting)
+        self._stalled = False
+        try:
+            for _ in range(_STEPS_PER_TURN):
+                if not self._firmware.step() or self._stalled:
+                    break
+        except _Stopped:
+            pass
+        return self._report()
+
+    def shut_down(self) -> None:
+        self._blocks_taken = len(self._blocks)
+        self._firmware.shut_down()
+
+    def streaming(self) -> bool:
+        link = self._firmware.link
+        return link.streams_maxima or link.streams_samples
+
+    def set_clock(self, offset_us: int) -> None:
+        self._firmware.clock.set(offset_us)
+
+    def step_clock(self, step_us: int) -> None:
+        if self._firmware:
+            offset_us = self._firmware.clock.offset_us()
+            self.set_clock((_UNSET_CLOCK_US if offset_us is None else offset_us) + step_us)
+
+    def _begin(self, waiting: "Waiting") -> None:
+        (
+            self._blocks,
+            self._backlog_us,
+            self._ticks_ms,
+            self._pps_us,
+            self._button,
+            self._received,
+            self._room_bytes,
+        ) = waiting
+        self._blocks_taken = self._bytes_taken = 0
+        self._sent = b""
+        self._fed = False
+
+    def _report(self) -> "Report":
+        return self._blocks_taken, self._bytes_taken, self._sent, self._fed, self._pps_us < 0
+
+    def _call(self, *request: "Any") -> "Any":
+        if self._stopped:  # A `finally` of the firmware's must not outlive the power.
+            raise _Stopped
+        return self._hardware(*request)
+
+    def _flash(self, *request: "Any") -> "Any":
+        result, stall_ns = self._call("flash", *request)
+        if stall_ns:
+            waiting = self._call("wait", stall_ns, self._report())
+            self._stalled, self._stopped = True, waiting is None
+            if self._stopped:
+                raise _Stopped
+            self._begin(waiting)
+        return result
+
+    def mount(self) -> FileSystem:
+        self._flash("mount")
+        return FileSystem(self._flash)
+
+    def configure(self, settings: "Any") -> None:
+        if self._rate_hz != settings["sampling.rate_hz"]:
+            self._rate_hz = settings["sampling.rate_hz"]
+            self._blocks = [None] * len(self._blocks)
+        self._call(
+            "configure",
+            self._rate_hz,
+            settings["sensor.type"],
+            settings["sensor.natural_frequency_hz"],
+            settings["sensor.damping"],
+            settings["sensor.calibration_gal"],
+            [settings["relay." + relay + ".polarity"] == "release" for relay in RELAYS],
+        )
+
+    def restart_cause(self) -> str:
+        return self._cause
+
+    def random_bytes(self, count: int) -> bytes:
+        return self._call("random_bytes", count)
+
+    def set_calibration(self, on: bool) -> None:
+        self._call("set_calibration", on)
+
+    def enter_maintenance(self) -> None:
+        self._call("halt", self._report())
+        raise _Stopped
+
+    def read_block(self, counts: "array[int]") -> int:
+        if self._blocks_taken == len(self._blocks):
+            return NO_BLOCK
+        block = self._blocks[self._blocks_taken]
+        self._blocks_taken += 1
+        if block is None:
+            return LOST_BLOCK
+        counts[: len(block) // 2] = array("h", block)
+        return BLOCK
+
+    def backlog_us(self) -> int:
+        return self._backlog_us - self._blocks_taken * _BLOCK_US
+
+    def pps_us(self) -> int:
+        age_us, self._pps_us = self._pps_us, -1
+        return age_us
+
+    def ticks_ms(self) -> int:
+        return self._ticks_ms
+
+    def receive(self, buffer: bytearray) -> int:
+        if self._bytes_taken == len(self._received):
+            return 0
+        data = self._received[self._bytes_taken : self._bytes_taken + len(buffer)]
+        buffer[: len(data)] = data
+        self._bytes_taken += len(data)
+        return len(data)
+
+    def send(self, buffer: bytearray, start: int, count: int) -> int:
+        count = min(count, self._room_bytes - len(self._sent))
+        self._sent += bytes(buffer[start : start + count])
+        return count
+
+    def set_outputs(self, coils: int, healthy: bool, lamp: int) -> None:
+        self._call("set_outputs", coils, healthy)
+
+    def button_pressed(self) -> bool:
+        return self._button
+
+    def feed_watchdog(self) -> None:
+        self._fed = True

@@ -1,0 +1,1 @@
+"""What the ground does: records, test signals and synthetic earthquakes."""

@@ -1,0 +1,1 @@
+"""From the ground's motion to counts: shake table, sensor and ADC."""

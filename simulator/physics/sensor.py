@@ -1,0 +1,149 @@
+"""The accelerometer: its true response and its imperfections."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from simulator.errors import SimulatorError
+from simulator.motions.motion import CHANNELS, GAL_PER_G, Floats
+
+Triple = tuple[float, float, float]
+
+KINDS = ("servo", "flat")
+
+#: `respond` needs this many frames of the ground on either side of those that it returns.
+MARGIN_FRAMES = 32
+#: The longest stretch for one call, which keeps the slow pole's powers well inside a float.
+MAX_STRETCH_S = 5.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorModel:
+    """What is bolted to the table. Each triple is ns, ew, ud."""
+
+    #: "servo" is the band-pass 2hω·s / (s² + 2hω·s + ω²); "flat" passes everything, gravity too.
+    kind: str = "servo"
+    natural_frequency_hz: float = 5.0
+    damping: float = 240.0
+    #: Cancels 1 g on the vertical, as a force-balance sensor's spring does.
+    balance_gravity: bool = False
+    gain: Triple = (1.0, 1.0, 1.0)
+    #: White, rms.
+    noise_gal: Triple = (0.02, 0.02, 0.02)
+    #: Offset, drift and shift arise in the amplifier, so the servo's high-pass leaves them in.
+    offset_gal: Triple = (1.2, -0.7, 2.1)
+    drift_gal_per_hour: Triple = (0.0, 0.0, 0.0)
+    #: Each new peak above `shift_above_gal` moves the offset its way by this part of the rise.
+    shift_ratio: float = 0.0
+    shift_above_gal: float = 50.0
+    #: How far the north and the east end are raised.
+    tilt_ns_deg: float = 0.0
+    tilt_ew_deg: float = 0.0
+    #: The part of each other axis's acceleration that a channel picks up.
+    cross_axis: float = 0.0
+    #: Channels that give exactly zero, and channels that give exactly `stuck_gal`.
+    dead: tuple[str, ...] = ()
+    stuck: tuple[str, ...] = ()
+    stuck_gal: float = 10.0
+    #: 1 is a sound calibration input, 0 an open coil, -1 a reversed one.
+    calibration_gain: Triple = (1.0, 1.0, 1.0)
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise SimulatorError(f"the sensor is servo or flat, not {self.kind!r}")
+        if not (1 <= self.natural_frequency_hz <= 100 and 5 <= self.damping <= 10_000):
+            raise SimulatorError("a servo sensor has 1 to 100 Hz and a damping of 5 to 10000")
+        for channel in (*self.dead, *self.stuck):
+            if channel not in CHANNELS:
+                raise SimulatorError(f"the channels are ns, ew and ud, not {channel!r}")
+
+
+@dataclass(frozen=True)
+class SensorState:
+    """The sensor's memory after some frame."""
+
+    #: What the servo has already given in to, and the input that went with it.
+    yielded_gal: Floats
+    input_gal: Floats
+    peak_gal: Floats
+    wander_gal: Floats
+
+    @classmethod
+    def at_rest(cls, model: SensorModel) -> "SensorState":
+        gravity_gal = _along_axes(model, np.zeros((1, 3)))[0]
+        return cls(gravity_gal, gravity_gal, np.zeros(3), np.zeros(3))
+
+
+def respond(
+    model: SensorModel,
+    state: SensorState,
+    ground_gal: Floats,
+    rate_hz: float,
+    calibration_gal: float,
+    noise: Floats,
+) -> tuple[Floats, SensorState]:
+    """The output in gal for `ground_gal` less its margins, and the state that follows.
+
+    `noise` is of unit variance, in the shape of the output.
+    """
+    inner = ground_gal[MARGIN_FRAMES:-MARGIN_FRAMES]
+    calibration = calibration_gal * np.array(model.calibration_gain)
+    if model.kind == "servo":
+        # Overdamped, the band-pass is a first-order low-pass times a first-order high-pass.
+        spread = model.damping + math.sqrt(model.damping**2 - 1)
+        omega = 2 * math.pi * model.natural_frequency_hz
+        taps = _low_pass_taps(omega * spread / rate_hz)
+        smooth = np.stack([np.convolve(axis, taps, "valid") for axis in ground_gal.T], axis=1)
+        felt = _along_axes(model, smooth) + calibration
+        yielded = _follow(felt, state, omega / spread / rate_hz)
+        signal = (felt - yielded) * (2 * model.damping / spread)
+    else:
+        felt = yielded = signal = _along_axes(model, inner) + calibration
+
+    peaks = np.maximum.accumulate(np.vstack([state.peak_gal, np.abs(inner)]))
+    rises = np.diff(np.maximum(peaks, model.shift_above_gal), axis=0) * np.sign(inner)
+    drift = np.array(model.drift_gal_per_hour) / (3600 * rate_hz)
+    wander = state.wander_gal + np.cumsum(rises * model.shift_ratio + drift, axis=0)
+
+    output = signal * model.gain + model.offset_gal + wander + noise * model.noise_gal
+    output[:, [CHANNELS.index(name) for name in model.stuck]] = model.stuck_gal
+    output[:, [CHANNELS.index(name) for name in model.dead]] = 0
+    return output, SensorState(yielded[-1], felt[-1], peaks[-1], wander[-1])
+
+
+def _along_axes(model: SensorModel, ground_gal: Floats) -> Floats:
+    """The ground's acceleration and gravity, as the tilted and imperfect axes feel them."""
+    north, east = math.radians(model.tilt_ns_deg), math.radians(model.tilt_ew_deg)
+    cos_n, sin_n, cos_e, sin_e = math.cos(north), math.sin(north), math.cos(east), math.sin(east)
+    raise_north = np.array([[cos_n, 0, sin_n], [0, 1, 0], [-sin_n, 0, cos_n]])
+    raise_east = np.array([[1, 0, 0], [0, cos_e, sin_e], [0, -sin_e, cos_e]])
+    leak = np.where(np.eye(3, dtype=bool), 1.0, model.cross_axis)
+    axes = leak @ raise_east @ raise_north
+    felt: Floats = np.einsum("nk,ck->nc", ground_gal, axes) + axes[:, 2] * GAL_PER_G
+    if model.balance_gravity:
+        felt[:, 2] -= GAL_PER_G
+    return felt
+
+
+@lru_cache(maxsize=8)
+def _low_pass_taps(pole_per_frame: float) -> Floats:
+    """The servo's upper pole lies far above the Nyquist frequency, where no recurrence holds it."""
+    size = 4096
+    response = 1 / (1 + 2j * np.pi * np.fft.rfftfreq(size) / pole_per_frame)
+    lags = np.arange(-MARGIN_FRAMES, MARGIN_FRAMES + 1)
+    flat_top = np.cos(np.pi / 2 * np.clip(np.abs(lags) - 8, 0, None) / (MARGIN_FRAMES - 8)) ** 2
+    taps = np.fft.irfft(response, size)[lags] * flat_top
+    return taps / taps.sum()
+
+
+def _follow(felt: Floats, state: SensorState, pole_per_frame: float) -> Floats:
+    """y' = p·(x − y) by the trapezoid rule, in closed form: importing scipy.signal takes 1 s."""
+    half = pole_per_frame / 2
+    decay = (1 - half) / (1 + half)
+    change = felt - state.yielded_gal
+    before = np.vstack([state.input_gal - state.yielded_gal, change[:-1]])
+    powers = (decay ** np.arange(len(felt)))[:, None]
+    summed = np.cumsum((change + before) * (half / (1 + half)) / powers, axis=0)
+    return state.yielded_gal + summed * powers

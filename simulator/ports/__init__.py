@@ -1,0 +1,1 @@
+"""Offering a simulated recorder's line to other programs."""

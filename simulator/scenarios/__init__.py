@@ -1,0 +1,1 @@
+"""The TOML files that describe a run: their reader, and the built-in ones."""

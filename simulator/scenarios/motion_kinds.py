@@ -1,0 +1,72 @@
+"""The motions that a scenario can name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from simulator import fields
+from simulator.errors import SimulatorError
+from simulator.fields import Check, choice, number, several, whole
+from simulator.motions.earthquakes import distant_earthquake, motion_for_level, near_earthquake
+from simulator.motions.motion import CHANNELS, MAX_DURATION_S, MAX_RATE_HZ, Motion
+from simulator.motions.table_runs import table_run
+from simulator.motions.waveforms import pulse, sine, sweep
+
+
+def from_host(name: str) -> Callable[..., Any]:
+    """One of the host's readers, which the simulator may not import."""
+    for entry in entry_points(group="yure.simulator", name=name):
+        return entry.load()
+    raise SimulatorError("reading files needs yure to be installed: pip install .")
+
+
+def record(files: list[Path], scale: float = 1.0, **stated: Any) -> Motion:
+    motion = Motion.from_record(from_host("read_record")(*files, **stated))
+    return Motion.from_arrays(motion.acc_gal * scale, motion.rate_hz)
+
+
+@dataclass(frozen=True)
+class _Kind:
+    #: Gives a motion, or the seconds for which the ground is still.
+    build: Callable[..., Motion | float]
+    required: Mapping[str, Check]
+    optional: Mapping[str, Check]
+
+
+_AMPLITUDE = {"amplitude_gal": number(-100_000, 100_000)}
+_WAVE = {**_AMPLITUDE, "duration_s": number(0.01, 7200)}
+_HERTZ = number(0.001, 150)
+_CHANNELS = {"channels": several(choice(CHANNELS), least=1)}
+_SHAPE = {"fade_s": number(0, 3600), **_CHANNELS}
+_PEAK = {"pga_gal": number(0.001, 100_000)}
+_SEED = {"seed": whole(0, 2**32 - 1)}
+
+MOTION_KINDS = {
+    "still": _Kind(lambda duration_s: duration_s, {"duration_s": number(0, MAX_DURATION_S)}, {}),
+    "record": _Kind(
+        record,
+        {"files": several(fields.text, least=1)},
+        {"rate_hz": number(0.1, MAX_RATE_HZ), "units": fields.text, "scale": number(-1000, 1000)},
+    ),
+    "sine": _Kind(sine, _WAVE, {"frequency_hz": _HERTZ, "period_s": number(0.01, 1000), **_SHAPE}),
+    "sweep": _Kind(sweep, {**_WAVE, "from_hz": _HERTZ, "to_hz": _HERTZ}, _SHAPE),
+    "pulse": _Kind(pulse, {**_AMPLITUDE, "duration_s": number(0.001, 600)}, _CHANNELS),
+    "table_run": _Kind(table_run, {"run": whole(1, 6)}, {}),
+    "near_earthquake": _Kind(near_earthquake, _PEAK, _SEED),
+    "distant_earthquake": _Kind(distant_earthquake, _PEAK, _SEED),
+    "level": _Kind(motion_for_level, {"level": whole(0, 4)}, {}),
+}
+
+
+def read_motion(name: str, table: Mapping[str, Any], place: str, folder: Path) -> Motion | float:
+    """The motion that a scenario's table describes; its files are relative to `folder`."""
+    kind = MOTION_KINDS[name]
+    values = fields.read_table(table, {**kind.required, **kind.optional}, place, kind.required)
+    if "files" in values:
+        values["files"] = [folder / file for file in values["files"]]
+    try:
+        return kind.build(**values)
+    except ValueError as error:
+        raise SimulatorError(f"{place.rstrip('.')}: {error}") from error

@@ -1,0 +1,200 @@
+"""A scenario: the motions, the sensor, the faults and the expected outcome of one run."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from simulator import fields
+from simulator.device.faults import SENSOR_KEYS, Fault, fault_kind, read_fault
+from simulator.device.provisioning import checked_settings
+from simulator.errors import SimulatorError
+from simulator.fields import Check, flag, number, several, whole
+from simulator.motions.motion import MAX_DURATION_S, Motion
+from simulator.physics.adc import DEFAULT_SEED
+from simulator.scenarios.motion_kinds import MOTION_KINDS, from_host, read_motion
+
+VERSION = 1
+MAX_FILE_BYTES = 1 << 20
+MAX_ENTRIES = 1000
+#: Seven hours of shaking at 200 Hz. Still ground takes no memory, and does not count.
+MAX_MOVING_FRAMES = 5_000_000
+CLOCK_YEARS = range(1901, 2199)
+
+SEED = whole(0, 2**32 - 1)
+WARM_UP = number(0, 3600)
+BOARD_KEYS: dict[str, Check] = {
+    "store_kib": whole(16, 256 * 1024),
+    "baud": whole(1200, 3_000_000),
+    "pps": flag,
+    "uptime_s": whole(0, 2**30 - 1),
+}
+EXPECT_KEYS: dict[str, Check] = {
+    "alert_level": whole(0, 4),
+    "long_period_class": whole(0, 4),
+    "clipped": flag,
+    "relays": lambda value: sorted(set(several(whole(1, 4))(value))),
+    "relays_at_end": lambda value: sorted(set(several(whole(1, 4))(value))),
+    "events": whole(0, 1_000_000),
+    "incomplete_events": whole(0, 1_000_000),
+    "healthy": flag,
+}
+
+_BUILT_IN = Path(__file__).parent
+_TIME = number(0, MAX_DURATION_S)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenario:
+    """Time 0 comes `warm_up_s` after the power, when the recorder has settled."""
+
+    name: str = ""
+    description: str = ""
+    seed: int = DEFAULT_SEED
+    warm_up_s: float = 10.0
+    duration_s: float = 0.0
+    #: What the recorder's clock shows at time 0. Without it the clock is not set.
+    start_utc: datetime | None = None
+    #: Each with the time at which it starts.
+    motions: tuple[tuple[float, Motion], ...] = ()
+    faults: tuple[tuple[float, Fault], ...] = ()
+    sensor: Mapping[str, Any] = field(default_factory=dict)
+    board: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    expect: Mapping[str, Any] = field(default_factory=dict)
+
+
+def scenario_of_record(record: Any, *, still_s: float = 0.0) -> Scenario:
+    """A `host.Record` after `still_s` of still ground, at the time of day that it states."""
+    motion = Motion.from_record(record)
+    dated = record.start_utc and record.start_utc.year in CLOCK_YEARS
+    return Scenario(
+        warm_up_s=30.0,  # Fills the memory before the trigger.
+        duration_s=still_s + motion.duration_s,
+        start_utc=record.start_utc - timedelta(seconds=still_s) if dated else None,
+        motions=((still_s, motion),),
+        # Under the whole of gravity, a flat sensor's vertical would clip at 19 gal.
+        sensor={"balance_gravity": True},
+    )
+
+
+def scenario_names() -> list[str]:
+    """The scenarios that come with yure."""
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_scenario(source: str | Path) -> Scenario:
+    """A built-in scenario by its name, or else a TOML file."""
+    name, path = fields.spelled(str(source)), Path(source)
+    if isinstance(source, str) and name in scenario_names():
+        return _parse((_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8"), name, _BUILT_IN)
+    if str(source).replace("-", "_").isidentifier() and not path.is_file():
+        known = ", ".join(scenario_names())
+        raise SimulatorError(f"no scenario {source}: give a file, or one of {known}")
+    try:
+        text = from_host("read_text")(path, MAX_FILE_BYTES)
+    except ValueError as error:
+        raise SimulatorError(str(error)) from error
+    return _parse(text, str(source), path.parent)
+
+
+def _parse(text: str, name: str, folder: Path) -> Scenario:
+    try:
+        return _read_document(tomllib.loads(text), name, folder)
+    except SimulatorError as error:
+        raise SimulatorError(f"{name}: {error}") from error
+    except RecursionError:
+        raise SimulatorError(f"{name}: its tables or lists nest too deeply") from None
+    except ValueError as error:
+        # The line's repr shows up a no-break space or a curly quote.
+        place = re.search(r"at line (\d+)", str(error))
+        line = ": " + ascii(text.split("\n")[int(place[1]) - 1][:80]) if place else ""
+        raise SimulatorError(f"{name}: is not valid TOML: {error}{line}") from error
+
+
+def _read_document(document: dict[str, Any], name: str, folder: Path) -> Scenario:
+    if not document:
+        raise SimulatorError("is empty; a scenario has at least `version = 1`")
+    # First of all, as a newer file's keys would otherwise be blamed.
+    version = fields.respelled(document, "").get("version", 1)
+    if fields.checked(version, whole(1, 2**31), "version") > VERSION:
+        raise SimulatorError(f"version {version} needs a newer yure; this one reads {VERSION}")
+    checks: dict[str, Check] = {
+        "version": int,
+        "description": fields.text,
+        "seed": SEED,
+        "warm_up_s": WARM_UP,
+        "duration_s": _TIME,
+        "start_utc": _read_instant,
+        "sensor": lambda table: fields.read_table(table, SENSOR_KEYS, "sensor."),
+        "board": lambda table: fields.read_table(table, BOARD_KEYS, "board."),
+        "settings": _read_settings,
+        "expect": lambda table: fields.read_table(table, EXPECT_KEYS, "expect."),
+        "motion": lambda tables: _read_motions(tables, folder),
+        "fault": _read_faults,
+    }
+    values = fields.read_table(document, checks, "")
+    values.pop("version", None)
+    motions, end_s = values.pop("motion", ((), 0.0))
+    faults = values.pop("fault", ())
+    end_s = max(end_s, values.pop("duration_s", 0.0))
+    for at_s, fault in faults:
+        end_s = max(end_s, at_s + (fault.duration_s if math.isfinite(fault.duration_s) else 0))
+    if end_s > MAX_DURATION_S:
+        raise SimulatorError(f"lasts {end_s:g} s, and the most is {MAX_DURATION_S:g} s")
+    return Scenario(name=name, motions=motions, faults=faults, duration_s=end_s, **values)
+
+
+def _read_instant(value: Any) -> datetime:
+    with suppress(ValueError):
+        instant = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
+        if isinstance(instant, datetime) and instant.year in CLOCK_YEARS:
+            return instant.astimezone(UTC) if instant.tzinfo else instant.replace(tzinfo=UTC)
+    raise ValueError("a time from 1901 to 2198, such as 2024-01-01T07:10:00Z")
+
+
+def _read_settings(table: Any) -> Mapping[str, Any]:
+    if not isinstance(table, dict):
+        raise ValueError("a table")
+    return checked_settings(table)
+
+
+def _entries(tables: Any, key: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    tables = [tables] if isinstance(tables, dict) else tables
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise SimulatorError(f"{key}: must be tables, each headed [[{key}]]")
+    if len(tables) > MAX_ENTRIES:
+        raise SimulatorError(f"{key}: there are {len(tables)}, and the most is {MAX_ENTRIES}")
+    for index, table in enumerate(tables, 1):
+        place = f"{key}[{index}]."
+        yield place, fields.respelled(table, place)
+
+
+def _read_motions(tables: Any, folder: Path) -> tuple[tuple[tuple[float, Motion], ...], float]:
+    motions, time_s, frames = [], 0.0, 0
+    for place, table in _entries(tables, "motion"):
+        kind = fields.kind(table.pop("kind", None), MOTION_KINDS, f"{place}kind: ", "motion")
+        motion = read_motion(kind, table, place, folder)
+        if isinstance(motion, Motion):
+            motions.append((time_s, motion))
+            frames += len(motion.acc_gal)
+            if frames > MAX_MOVING_FRAMES:
+                raise SimulatorError(f"{place[:-1]}: the motions pass {MAX_MOVING_FRAMES} samples")
+        time_s += motion.duration_s if isinstance(motion, Motion) else motion
+    return tuple(motions), time_s
+
+
+def _read_faults(tables: Any) -> tuple[tuple[float, Fault], ...]:
+    faults = []
+    for place, table in _entries(tables, "fault"):
+        kind = fault_kind(table.pop("kind", None), f"{place}kind: ")
+        if "at_s" not in table:
+            raise SimulatorError(f"{place}at_s: is missing; it says when the fault begins")
+        at_s = fields.checked(table.pop("at_s"), _TIME, f"{place}at_s")
+        faults.append((at_s, read_fault(kind, table, place)))
+    return tuple(faults)
