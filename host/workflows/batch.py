@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from host.errors import BadInput
 from host.formats import group, read, write_table
 from host.formats.common.source import StrPath
 from host.record import COMPONENT_NAMES
+from host.workflows.cores import map_on_cores
 
 _COMPONENT_IN_NAME = re.compile(r"(.*(?:^|[^a-z]))(ns|ew|ud)((?:$|[^a-z]).*)")
 
@@ -50,6 +52,19 @@ def _joined_by_name(groups: list[list[Path]], read_options: dict[str, Any]) -> l
     return list(joined.values())
 
 
+def _analyzed(
+    read_options: dict[str, Any], preparation: dict[str, bool], files: list[Path]
+) -> dict[str, Any]:
+    result: dict[str, Any] = {"files": [str(file) for file in files], "error": None}
+    try:
+        result |= analyze(read(files, **read_options), **preparation)
+    except BadInput as error:
+        result["error"] = str(error)
+    except Exception as error:  # Not even a fault of ours may cost the other records.
+        result["error"] = f"{files[0]}: internal error: {error!r}"
+    return result
+
+
 def analyze_files(
     paths: StrPath | Iterable[StrPath],
     *,
@@ -71,22 +86,8 @@ def analyze_files(
     groups = _joined_by_name(group(found, **grouping), read_options)
     if not groups:
         raise BadInput("there is no record among the files")
-    results = []
-    for files in groups:
-        result: dict[str, Any] = {"files": [str(file) for file in files], "error": None}
-        try:
-            result |= analyze(
-                read(files, **read_options),
-                sensor_correction=sensor_correction,
-                remove_mean=remove_mean,
-            )
-        except BadInput as error:
-            result["error"] = str(error)
-        except Exception as error:  # Not even a fault of ours may cost the other records.
-            result["error"] = f"{files[0]}: internal error: {error!r}"
-        results.append(result)
-        if progress:
-            progress(len(results), len(groups))
+    preparation = {"sensor_correction": sensor_correction, "remove_mean": remove_mean}
+    results = map_on_cores(partial(_analyzed, read_options, preparation), groups, progress)
     if table is not None:
         write_table(table, _table_columns(results))
     return results
