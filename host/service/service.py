@@ -13,25 +13,23 @@ from typing import Any
 
 from host.driver.port import PortBusy
 from host.errors import BadInput
-from host.service.archive import Archive
-from host.service.attendant import Attendant
-from host.service.codes import note_run
-from host.service.events import Events
-from host.service.memory import Memory
-from host.service.mqtt import Publisher
-from host.service.packing import Source
+from host.service.archive.codes import note_run, stationxml_path
+from host.service.archive.continuous import Archive
+from host.service.archive.events import EventArchive
+from host.service.archive.packing import Source
+from host.service.archive.worker import JobFailed, ReportWorker
 from host.service.problems import Problems, cause
-from host.service.seedlink import SeedlinkServer
+from host.service.publish.mqtt import Publisher
+from host.service.publish.seedlink.server import SeedlinkServer
+from host.service.recorders.monitor import Monitor
+from host.service.recorders.supervisor import Supervisor
 from host.service.settings import Settings
-from host.service.station import Station
+from host.service.state_file import StateFile
 from host.service.times import as_text, now_us, wait_for
-from host.service.web import WebServer
-from host.service.workshop import JobFailed, Workshop
+from host.service.web.server import WebServer
 
 _TICK_S = 0.5
 _TICKS_A_HEALTH = 20
-#: After an earthquake every recorder has an event, and decoding them all at once delays alerts.
-_MOST_DOWNLOADS = 3
 _STATIONXML_RETRY_S = 60.0
 
 
@@ -41,19 +39,15 @@ def run(settings: Settings, on_ready: Callable[[dict[str, Any]], None]) -> None:
     async def main() -> None:
         await Service(settings).run(on_ready)
 
-    _allow_many_files()
-    with _holding(settings.archive.path):
-        asyncio.run(main())
-
-
-def _allow_many_files() -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
+    with _locked(settings.archive.path):
+        asyncio.run(main())
 
 
 @contextmanager
-def _holding(archive: Path) -> Iterator[None]:
+def _locked(archive: Path) -> Iterator[None]:
     try:
         (archive / "state").mkdir(parents=True, exist_ok=True)
         lock = (archive / "state" / "lock").open("a")
@@ -81,21 +75,21 @@ class Service:
         self._announced: list[dict[str, str]] = []
         self._epochs_changed = asyncio.Event()
         path = settings.archive.path
-        self.memory = memory = Memory(path / "state" / "service.json", problems)
-        for gone in memory.recorders.keys() - {each.id for each in settings.recorders}:
-            del memory.recorders[gone]
-        mqtt = None
-        if settings.mqtt:
-            mqtt = Publisher(settings.mqtt, path, memory, problems, self._announce_all)
+        self.stored = stored = StateFile(path / "state" / "service.json", problems)
+        for gone in stored.recorders.keys() - {each.id for each in settings.recorders}:
+            del stored.recorders[gone]
+        mqtt = Publisher(settings, stored, problems, self._greet) if settings.mqtt else None
         self._mqtt = mqtt
         self._archive = Archive(settings, problems, self._note_run)
-        self._workshop = Workshop()
-        self.events = Events(settings.archive, self._workshop, problems, mqtt, self._spawn)
-        self.stations = {
-            each.id: Station(each, memory, self._archive, mqtt) for each in settings.recorders
+        self._worker = ReportWorker()
+        self.events = EventArchive(
+            settings.archive, self._worker, problems, self._tell, self._spawn
+        )
+        self.monitors = {
+            each.id: Monitor(each, stored, self._archive, mqtt) for each in settings.recorders
         }
         self._seedlink = SeedlinkServer(settings, self._archive)
-        self._web = WebServer(self)
+        self._web = WebServer(settings, stored, self.monitors, self.events, self.describe)
 
     def _spawn(self, job: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
         """If it fails the service ends, for its supervisor to start again whole."""
@@ -115,9 +109,9 @@ class Service:
             self._ended.set_result(None)
 
     async def run(self, on_ready: Callable[[dict[str, Any]], None]) -> None:
+        settings, monitors = self.settings, self.monitors.values()
         for number in (signal.SIGTERM, signal.SIGINT):
             self._loop.add_signal_handler(number, self._stop)
-        settings = self.settings
         async with AsyncExitStack() as stack:
             if settings.http.enabled:
                 await self._web.start()
@@ -125,15 +119,10 @@ class Service:
             if settings.seedlink.enabled:
                 await self._seedlink.start()
                 stack.callback(self._seedlink.close)
-            downloads = asyncio.Semaphore(_MOST_DOWNLOADS)
-            attendants = [
-                Attendant(station, settings.clock, self.events, downloads)
-                for station in self.stations.values()
-            ]
-            links = [self._spawn(attendant.run()) for attendant in attendants]
+            supervisors = [Supervisor(each, settings.clock, self.events) for each in monitors]
+            links = [self._spawn(supervisor.run()) for supervisor in supervisors]
             stack.push_async_callback(self._shut_down, links)
-            failures = [await attendant.first_try for attendant in attendants]
-            _refuse_hopeless(failures)
+            _check_first_tries([await supervisor.first_try for supervisor in supervisors])
             self._start_parts()
             on_ready(
                 {
@@ -146,9 +135,9 @@ class Service:
             await self._ended
 
     def _start_parts(self) -> None:
-        streams = (s for kept in self.memory.recorders.values() for s in kept.get("streams", ()))
+        streams = (s for saved in self.stored.recorders.values() for s in saved.get("streams", ()))
         self._spawn(self._archive.run({stream.rsplit(".", 2)[0] for stream in streams}))
-        for job in (self.memory.run, self._archive.expire, self._workshop.run, self.events.run):
+        for job in (self.stored.run, self._archive.expire, self._worker.run, self.events.run):
             self._spawn(job())
         self._spawn(self._write_stationxml())
         self._spawn(self._tick())
@@ -157,11 +146,11 @@ class Service:
 
     async def _shut_down(self, links: "list[asyncio.Task[None]]") -> None:
         await _cancel(links)
-        for station in self.stations.values():
-            station.lose_link(None)
+        for monitor in self.monitors.values():
+            monitor.lose_link(None)
         await self._archive.close()
         await _cancel(list(self._tasks))
-        await self.memory.save()
+        await self.stored.save()
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -172,7 +161,7 @@ class Service:
             "archive": self._archive.describe(),
             "seedlink": self._seedlink.describe() if self.settings.seedlink.enabled else None,
             "mqtt": self._mqtt and self._mqtt.describe(),
-            "recorders": [station.overview() for station in self.stations.values()],
+            "recorders": [monitor.overview() for monitor in self.monitors.values()],
         }
 
     async def _tick(self) -> None:
@@ -180,11 +169,11 @@ class Service:
         while True:
             await asyncio.sleep(_TICK_S)
             ticks += 1
-            for place, station in enumerate(self.stations.values()):
-                station.tick()
+            for place, monitor in enumerate(self.monitors.values()):
+                monitor.tick()
                 if self._mqtt and (ticks + place) % _TICKS_A_HEALTH == 2:
-                    station.announce(anyway=True)
-                    self._mqtt.publish(f"{station.id}/health", station.health())
+                    monitor.announce(anyway=True)
+                    self._mqtt.publish(f"{monitor.id}/health", monitor.health())
             if self._announced != self._problems.describe():
                 self._announce()
 
@@ -194,47 +183,48 @@ class Service:
             document = {"online": True, "utc": as_text(now_us()), "problems": self._announced}
             self._mqtt.publish("service", document, retain=True)
 
-    def _announce_all(self) -> None:
+    def _greet(self) -> None:
         """The states go first, so that no old one is ever retained beside `online`."""
-        for station in self.stations.values():
-            station.announce(anyway=True)
+        for monitor in self.monitors.values():
+            monitor.announce(anyway=True)
         self._announce()
 
-    def stationxml_path(self, station_id: str) -> Path:
-        return self.settings.archive.path / "stationxml" / f"{station_id}.xml"
+    def _tell(self, event: dict[str, Any]) -> None:
+        if self._mqtt:
+            self._mqtt.deliver(f"{event['recorder']}/event", event)
 
     def _note_run(self, recorder_id: str, source: Source, start_us: int) -> None:
-        changed = note_run(self.memory, recorder_id, source, start_us)
-        if not self.stationxml_path(source.station_id).exists():
+        changed = note_run(self.stored, recorder_id, source, start_us)
+        if not stationxml_path(self.settings.archive.path, source.station_id).exists():
             changed.add(source.station_id)
         if changed:
-            self.memory.outdated += changed
-            self.memory.changed()
+            self.stored.outdated += changed
+            self.stored.changed()
             self._epochs_changed.set()
 
     async def _write_stationxml(self) -> None:
-        memory = self.memory
+        stored = self.stored
         while True:
             try:
-                while memory.outdated:
-                    epochs = memory.epochs[memory.outdated[0]]
-                    station = self.stations.get(epochs[-1]["recorder"])
-                    await self._workshop.do(
+                while stored.outdated:
+                    epochs = stored.epochs[stored.outdated[0]]
+                    monitor = self.monitors.get(epochs[-1]["recorder"])
+                    await self._worker.do(
                         "stationxml",
-                        path=str(self.stationxml_path(memory.outdated[0])),
+                        path=str(stationxml_path(self.settings.archive.path, stored.outdated[0])),
                         epochs=epochs,
-                        name=station.name if station else "",
+                        name=monitor.name if monitor else "",
                     )
-                    del memory.outdated[0]
-                    memory.changed()
+                    del stored.outdated[0]
+                    stored.changed()
                 self._problems.clear("stationxml")
             except JobFailed as error:
-                memory.outdated[:] = sorted(set(memory.outdated))
+                stored.outdated[:] = sorted(set(stored.outdated))
                 self._problems.report("stationxml", f"StationXML cannot be written: {error}")
             await wait_for(self._epochs_changed, _STATIONXML_RETRY_S)
 
 
-def _refuse_hopeless(failures: list[Any]) -> None:
+def _check_first_tries(failures: list[Any]) -> None:
     """A missing port may yet come, and a busy one must not cost the others their service."""
     are_all_busy = all(isinstance(failure, PortBusy) for failure in failures)
     for failure in failures:

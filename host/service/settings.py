@@ -7,6 +7,7 @@ import reprlib
 import tomllib
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -28,22 +29,17 @@ def _unquoted(value: Any) -> str:
     return ", without quotes" if isinstance(value, str) else ""
 
 
-def _whole(low: int, high: int) -> Rule:
-    def rule(value: Any) -> int:
-        if type(value) not in (int, float) or not low <= value <= high or value % 1:
-            raise ValueError(f"a whole number from {low} to {high}{_unquoted(value)}")
-        return int(value)
+def _number(low: float, high: float, kind: type = float) -> Rule:
+    def rule(value: Any) -> Any:
+        if type(value) not in (int, float) or not low <= value <= high or kind(value) != value:
+            whole = "whole " if kind is int else ""
+            raise ValueError(f"a {whole}number from {low} to {high}{_unquoted(value)}")
+        return kind(value)
 
     return rule
 
 
-def _number(low: float, high: float) -> Rule:
-    def rule(value: Any) -> float:
-        if type(value) not in (int, float) or not low <= value <= high:
-            raise ValueError(f"a number from {low:g} to {high:g}{_unquoted(value)}")
-        return float(value)
-
-    return rule
+_whole = partial(_number, kind=int)
 
 
 def _flag(value: Any) -> bool:

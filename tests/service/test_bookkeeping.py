@@ -10,23 +10,23 @@ from hypothesis import strategies as st
 
 from firmware_bridge.client.settings import defaults
 from firmware_bridge.client.words import Stamp, State
-from host.service import event_folder
-from host.service.alerts import AlertTracker, follows
-from host.service.codes import claim, note_run, source_of
-from host.service.memory import Memory
+from host.service.archive import event_folder
+from host.service.archive.codes import claim, note_run, source_of
 from host.service.problems import Problems
+from host.service.recorders.alerts import AlertTracker, follows
 from host.service.settings import RecorderSettings
+from host.service.state_file import StateFile
 
 VERSION_1 = Path(__file__).parent / "version-1"
 
 
 class Watch:
     def __init__(self):
-        self.kept, self.alerts = {}, []
+        self.saved, self.alerts = {}, []
         self.restart()
 
     def restart(self):
-        self.tracker, self._last = AlertTracker(self.kept, self.alerts.append), None
+        self.tracker, self._last = AlertTracker(self.saved, self.alerts.append), None
 
     def see(self, second, level, boot=1):
         state = State(
@@ -104,7 +104,7 @@ def test_a_recorder_whose_flash_was_wiped_still_alerts():
 
 @pytest.fixture
 def memory(tmp_path):
-    memory = Memory(tmp_path / "service.json", Problems("service"))
+    memory = StateFile(tmp_path / "service.json", Problems("service"))
     memory.recorders.update(a={}, b={})
     return memory
 
@@ -117,7 +117,7 @@ def source(**changes):
 def test_a_claim_outlives_a_restart_and_ends_with_a_change_of_codes(memory, tmp_path):
     assert claim(memory, "b", source()) is None
     asyncio.run(memory.save())
-    memory = Memory(tmp_path / "service.json", Problems("service"))
+    memory = StateFile(tmp_path / "service.json", Problems("service"))
     assert "b has the same codes, XX.YURE" in claim(memory, "a", source())
     assert claim(memory, "b", source(station__location="10")) is None
     assert claim(memory, "a", source()) is None
@@ -144,13 +144,13 @@ def test_epochs_never_overlap(memory):
 def test_a_damaged_state_file_is_set_aside_and_reported(tmp_path, text):
     (tmp_path / "service.json").write_text(text)
     problems = Problems("service")
-    assert Memory(tmp_path / "service.json", problems).waiting == []
+    assert StateFile(tmp_path / "service.json", problems).waiting == []
     assert problems.describe()[0]["code"] == "state_damaged"
     assert (tmp_path / "service.damaged").read_text() == text
 
 
 def test_files_of_version_1_read(tmp_path):
-    memory = Memory(Path(shutil.copy(VERSION_1 / "service.json", tmp_path)), Problems("service"))
+    memory = StateFile(Path(shutil.copy(VERSION_1 / "service.json", tmp_path)), Problems("service"))
     assert [message["topic"] for message in memory.waiting] == ["a/alert"]
     memory.recorders["b"] = {}
     assert "a has the same codes" in claim(memory, "b", source())

@@ -8,10 +8,10 @@ from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, cast
 
-from host.service import gate
-from host.service.archive import Archive
-from host.service.seedlink import info
-from host.service.seedlink.handshake import Handshake, Subscription
+from host.service.archive.continuous import Archive
+from host.service.listening import ConnectionLimit, listen
+from host.service.publish.seedlink import info
+from host.service.publish.seedlink.handshake import Handshake, Subscription
 from host.service.settings import Settings
 from host.service.times import now_us, wait_for
 
@@ -25,7 +25,7 @@ class SeedlinkServer:
     def __init__(self, settings: Settings, archive: Archive) -> None:
         self._settings = settings.seedlink
         self._archive = archive
-        self._gate = gate.Gate(self._settings.max_connections, keeps_served=True)
+        self._limit = ConnectionLimit(self._settings.max_connections, keeps_served=True)
         self._info_turn = asyncio.Lock()
         software = f"SeedLink v3.1 (yure {version('yure')})"
         # Short and plain, as clients expect the answer to INFO ID in one packet.
@@ -41,20 +41,18 @@ class SeedlinkServer:
         def protocol() -> asyncio.StreamReaderProtocol:
             return asyncio.StreamReaderProtocol(asyncio.StreamReader(_MOST_LINE_BYTES), self._serve)
 
-        settings = self._settings
-        self._server = await gate.listen("SeedLink", settings.host, settings.port, protocol)
-        self.address = gate.address_of(self._server)
+        self._server, self.address = await listen("SeedLink", self._settings, protocol)
 
     def close(self) -> None:
         self._server.close()
-        self._gate.drop_all()
+        self._limit.drop_all()
 
     def describe(self) -> dict[str, Any]:
-        return {"address": self.address, "connections": len(self._gate)}
+        return {"address": self.address, "connections": len(self._limit)}
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         transport = cast(asyncio.Transport, writer.transport)
-        if not self._gate.enter(transport):
+        if not self._limit.enter(transport):
             return
         try:
             # At exit the loop cancels this task, and Python 3.11 would log that as an error.
@@ -64,7 +62,7 @@ class SeedlinkServer:
                 await self._archive.loaded.wait()
                 await self._converse(reader, writer)
         finally:
-            self._gate.leave(transport)
+            self._limit.leave(transport)
             transport.abort()
 
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -80,7 +78,7 @@ class SeedlinkServer:
                     elif not sender:
                         await _send(writer, handshake.answer(command, arguments))
                     if handshake.is_done and not sender:
-                        self._gate.serve(cast(asyncio.Transport, writer.transport))
+                        self._limit.serve(cast(asyncio.Transport, writer.transport))
                         subscriptions = list(handshake.subscriptions.values())
                         sender = asyncio.create_task(self._stream(subscriptions, writer))
                     now_s = asyncio.get_running_loop().time()

@@ -10,10 +10,10 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from host.service import sds
-from host.service.packing import Block, Packed, Packer, Source
+from host.service.archive import sds
+from host.service.archive.packing import Block, Packed, Packer, Source
+from host.service.archive.ring import Ring, check_version
 from host.service.problems import Problems, cause, log
-from host.service.ring import Ring, check_version
 from host.service.settings import Settings
 
 #: Two minutes of one recorder's blocks: how long a stalled disk costs nothing.

@@ -19,6 +19,7 @@ from firmware_bridge.client.errors import PeerError
 from firmware_bridge.client.frames import Frame, FrameReader
 from host.driver import sharing
 from host.service.problems import cause
+from host.service.settings import RecorderSettings
 
 _MOST_CLIENTS = 16
 _MOST_UNSENT_BYTES = 8192
@@ -41,7 +42,7 @@ def _fields(frame: Frame) -> dict[str, Any]:
 
 
 class _Client(asyncio.Protocol):
-    def __init__(self, line: "Line", is_outsider: bool) -> None:
+    def __init__(self, line: "SharedLine", is_outsider: bool) -> None:
         self._line = line
         self._is_outsider = is_outsider
         self._reader = FrameReader()
@@ -95,13 +96,12 @@ class _Client(asyncio.Protocol):
             self._sequence += 1
 
 
-class Line:
+class SharedLine:
     def __init__(
-        self, file: int, port_name: str, baud: int, on_message: Callable[[Streamed, int], None]
+        self, file: int, settings: RecorderSettings, on_message: Callable[[Streamed, int], None]
     ) -> None:
         """`file` does not block. `on_message` also gets the number of frames lost before it."""
-        self.port_name = port_name
-        self.baud = baud
+        self.port_name, self.baud = settings.port, settings.baud
         self.clients: list[_Client] = []
         self._file = file
         self._on_message = on_message

@@ -10,16 +10,16 @@ from firmware_bridge.client.connection import Maxima, Samples, Streamed
 from firmware_bridge.client.words import State
 from firmware_bridge.settings import CHANNELS
 from host.driver.status import describe_state, fault_text
-from host.service.alerts import AlertTracker, follows, place_of
-from host.service.archive import Archive
-from host.service.codes import claim, source_of
-from host.service.memory import Memory
-from host.service.mqtt import Publisher
-from host.service.packing import Block, Source
+from host.service.archive.codes import claim, source_of
+from host.service.archive.continuous import Archive
+from host.service.archive.packing import Block, Source
 from host.service.problems import Problems, log
+from host.service.publish.mqtt import Publisher
+from host.service.recorders.alerts import AlertTracker, follows, place_of
+from host.service.recorders.waveform import Waveform
 from host.service.settings import RecorderSettings
+from host.service.state_file import StateFile
 from host.service.times import SECOND_US, as_text, now_us, uptime_us
-from host.service.waveform import Waveform
 
 STALE_S = 3.0
 _MOST_HELD_BLOCKS = 600
@@ -29,21 +29,21 @@ _PPS_AGE_S = 60
 _PPS_QUALITY, _SET_QUALITY, _ESTIMATED_QUALITY = 100, 60, 30
 
 
-class Station:
+class Monitor:
     """Only the event loop touches it."""
 
     def __init__(
-        self, settings: RecorderSettings, memory: Memory, archive: Archive, mqtt: Publisher | None
+        self, settings: RecorderSettings, file: StateFile, archive: Archive, mqtt: Publisher | None
     ) -> None:
         self.id = settings.id
         self.settings = settings
         self.problems = Problems(self.id)
-        self._memory, self._archive, self._mqtt = memory, archive, mqtt
-        self._kept = memory.recorders.setdefault(self.id, {})
-        self._expected_serial = self._kept.get("serial")
-        self.alerts = AlertTracker(self._kept.setdefault("alerts", {}), self._raise_alert)
+        self._stored, self._archive, self._mqtt = file, archive, mqtt
+        self._saved = file.recorders.setdefault(self.id, {})
+        self._expected_serial = self._saved.get("serial")
+        self.alerts = AlertTracker(self._saved.setdefault("alerts", {}), self._raise_alert)
         self.waveform = Waveform()
-        #: Set when the attendant has something to do.
+        #: Set when the supervisor has something to do.
         self.wake = asyncio.Event()
         #: The newest that the stream has shown.
         self.state: State | None = None
@@ -129,7 +129,7 @@ class Station:
         self._release_samples()
 
     def identify(self, identity: dict[str, Any]) -> None:
-        serial, before = str(identity["serial"]), self._kept.get("serial")
+        serial, before = str(identity["serial"]), self._saved.get("serial")
         log.info("%s: recorder %s answers on %s", self.id, serial, self.settings.port)
         if before not in (None, serial):
             self.alerts.start_afresh()
@@ -145,13 +145,13 @@ class Station:
         self._remember(serial=serial, model=identity["model"], firmware=identity["firmware"])
 
     def _remember(self, **facts: Any) -> None:
-        if any(self._kept.get(key) != value for key, value in facts.items()):
-            self._kept.update(facts)
-            self._memory.changed()
+        if any(self._saved.get(key) != value for key, value in facts.items()):
+            self._saved.update(facts)
+            self._stored.changed()
 
     def claim_codes(self) -> None:
         if self._source:
-            obstacle = claim(self._memory, self.id, self._source)
+            obstacle = claim(self._stored, self.id, self._source)
             self._is_archived = not obstacle
             if obstacle:
                 self.problems.report("codes", f"continuous data is not archived: {obstacle}")
@@ -196,8 +196,8 @@ class Station:
         alert = {"id": key, "recorder": self.id, "name": self.name, **change}
         if self._mqtt:
             self._mqtt.deliver(f"{self.id}/alert", alert)
-        self._memory.alerts[:] = [*self._memory.alerts[1 - _KEPT_ALERTS :], alert]
-        self._memory.changed()
+        self._stored.alerts[:] = [*self._stored.alerts[1 - _KEPT_ALERTS :], alert]
+        self._stored.changed()
         late = ", found late in its log" if alert["late"] else ""
         log.warning("%s: alert level %d at %s%s", self.id, alert["level"], alert["utc"], late)
 
@@ -218,7 +218,7 @@ class Station:
 
     @property
     def name(self) -> str:
-        return self.settings.name or self._kept.get("name") or self.id
+        return self.settings.name or self._saved.get("name") or self.id
 
     def summary(self) -> dict[str, Any]:
         """Without a link nothing is said of the present: the level is null, not 0."""
@@ -231,7 +231,7 @@ class Station:
         return {
             "recorder": self.id,
             "name": self.name,
-            **{key: self._kept.get(key) for key in ("network", "station", "location")},
+            **{key: self._saved.get(key) for key in ("network", "station", "location")},
             "condition": _condition(state),
             "alert_level": state and state.alert_level,
             "last_alert_level": last_level,
@@ -259,7 +259,7 @@ class Station:
         status, error_us = self.status, self.clock_error_us
         error_s = None if error_us is None else error_us / 1e6
         return self.overview() | {
-            **{key: self._kept.get(key) for key in ("serial", "model", "firmware")},
+            **{key: self._saved.get(key) for key in ("serial", "model", "firmware")},
             **{key: status.get(key) for key in ("health", "storage", "locked")},
             "clock": status["clock"] | {"error_s": error_s} if status else None,
             "rate_hz": self.state and self.state.stamp.rate_hz,

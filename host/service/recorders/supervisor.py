@@ -15,13 +15,13 @@ from host.driver import Recorder
 from host.driver.collection import strongest_first
 from host.driver.port import open_port
 from host.errors import Refused, Unreachable, YureError
-from host.service.bridge import Bridge
-from host.service.codes import overrides
-from host.service.events import Events
-from host.service.line import Line, LineLost
+from host.service.archive.codes import overrides
+from host.service.archive.events import EventArchive
 from host.service.problems import cause, log
+from host.service.recorders.descriptor import PortDescriptor
+from host.service.recorders.monitor import Monitor
+from host.service.recorders.shared_line import LineLost, SharedLine
 from host.service.settings import ClockSettings
-from host.service.station import Station
 from host.service.times import SECOND_US, as_text, wait_for
 
 _RECONNECT_S = 1.0
@@ -37,16 +37,13 @@ _PPS_TOLERANCE_US = SECOND_US // 2
 _WRONG_CLOCK_US = SECOND_US
 
 
-class Attendant:
-    def __init__(
-        self, station: Station, clock: ClockSettings, events: Events, downloads: asyncio.Semaphore
-    ) -> None:
-        self._station = station
+class Supervisor:
+    def __init__(self, monitor: Monitor, clock: ClockSettings, events: EventArchive) -> None:
+        self._monitor = monitor
         self._clock = clock
         self._events = events
-        self._downloads = downloads
-        self._list_due = events.verified[station.id]
-        self._introduced = 0
+        self._list_due = events.verified[monitor.id]
+        self._known_break = 0
         self._clock_due_s = 0.0
         self._status_due_s = 0.0
         self._event_id: int | None = None
@@ -55,20 +52,20 @@ class Attendant:
         self.first_try = asyncio.get_running_loop().create_future()
 
     async def run(self) -> None:
-        station, settings = self._station, self._station.settings
+        monitor, settings = self._monitor, self._monitor.settings
         while True:
             try:
                 port = await to_thread(open_port, _paced(settings.port), settings.baud)
                 self._tried(None)
-                await self._serve(Bridge(port))
+                await self._serve(PortDescriptor(port))
             except YureError as error:
                 self._tried(error)
-                station.lose_link(str(error))
+                monitor.lose_link(str(error))
             except LineLost as error:
-                station.lose_link(str(error))
+                monitor.lose_link(str(error))
             except Exception as error:  # One odd recorder must not stop the others.
                 self._tried(None)
-                station.lose_link(f"internal error: {error!r}")
+                monitor.lose_link(f"internal error: {error!r}")
             # A line that is lost just as the service stops raises its error in place of the stop.
             if (task := asyncio.current_task()) and task.cancelling():
                 return
@@ -78,115 +75,114 @@ class Attendant:
         if not self.first_try.done():
             self.first_try.set_result(outcome)
 
-    async def _serve(self, bridge: Bridge) -> None:
-        station = self._station
-        line = Line(bridge.file, station.settings.port, station.settings.baud, station.take)
+    async def _serve(self, descriptor: PortDescriptor) -> None:
+        monitor = self._monitor
+        line = SharedLine(descriptor.file, monitor.settings, monitor.take)
         tasks = []
         try:
             try:
                 await line.share()
-                station.problems.clear("sharing")
+                monitor.problems.clear("sharing")
             except OSError as error:
-                station.problems.report("sharing", f"the port cannot be shared: {cause(error)}")
-            for job in (line.run(), self._care(line), self._collect(line)):
-                tasks.append(asyncio.create_task(job))
+                monitor.problems.report("sharing", f"the port cannot be shared: {cause(error)}")
+            tasks = [*map(asyncio.create_task, (line.run(), self._poll(line), self._collect(line)))]
             await asyncio.gather(*tasks)
         finally:
             line.stop()
             for task in tasks:
                 task.cancel()
-            await to_thread(bridge.close)
+            await to_thread(descriptor.close)
 
     async def _open(self, port: Any) -> Recorder:
-        return await to_thread(Recorder, port, passphrase=self._station.settings.passphrase)
+        return await to_thread(Recorder, port, passphrase=self._monitor.settings.passphrase)
 
-    async def _care(self, line: Line) -> None:
-        station = self._station
+    async def _poll(self, line: SharedLine) -> None:
+        monitor = self._monitor
         recorder = None
         with closing(await line.open_client()) as port:
             while True:
-                await wait_for(station.wake, max(_RETRY_S, self._status_due_s - time.monotonic()))
-                if not station.is_online:
+                await wait_for(monitor.wake, max(_RETRY_S, self._status_due_s - time.monotonic()))
+                if not monitor.is_online:
                     continue
                 try:
-                    if recorder is None or self._introduced != station.breaks:
-                        self._introduced, recorder = station.breaks, None
+                    if recorder is None or self._known_break != monitor.breaks:
+                        self._known_break, recorder = monitor.breaks, None
                         recorder = await self._open(port)
-                        station.identify(recorder.identity)
+                        monitor.identify(recorder.identity)
                         self._clock_due_s = self._status_due_s = 0
-                    await self._do_round(recorder)
-                    station.problems.clear("requests")
+                    await self._poll_once(recorder)
+                    monitor.problems.clear("requests")
                 except (YureError, PeerError) as error:
-                    if station.is_online and self._introduced == station.breaks:
-                        station.problems.report("requests", str(error))
+                    if monitor.is_online and self._known_break == monitor.breaks:
+                        monitor.problems.report("requests", str(error))
                     await asyncio.sleep(_RETRY_S)
-                    station.wake.set()
+                    monitor.wake.set()
 
-    async def _do_round(self, recorder: Recorder) -> None:
-        station = self._station
-        assert station.state
+    async def _poll_once(self, recorder: Recorder) -> None:
+        monitor = self._monitor
+        assert monitor.state
         if time.monotonic() >= self._clock_due_s:
             await self._keep_clock(recorder)
             self._clock_due_s = time.monotonic() + _CLOCK_S
-        event_id = station.state.event_id
+        event_id = monitor.state.event_id
         has_ended = self._event_id not in (None, event_id)
-        if station.alerts.is_behind or station.missed_frames or has_ended:
+        if monitor.alerts.is_behind or monitor.missed_frames or has_ended:
             await self._check_alerts(recorder)
-        wanted = (self._introduced, station.state.settings_revision)
-        if station.described != wanted:
-            station.adopt(flatten(await to_thread(recorder.settings)), wanted)
+        wanted = (self._known_break, monitor.state.settings_revision)
+        if monitor.described != wanted:
+            monitor.adopt(flatten(await to_thread(recorder.settings)), wanted)
         else:
-            station.claim_codes()
+            monitor.claim_codes()
         if event_id == self._event_id and time.monotonic() < self._status_due_s:
             return
-        before, station.status = station.status, await to_thread(recorder.status)
-        if not self._status_due_s or has_ended or _holdings(before) != _holdings(station.status):
+        before, monitor.status = monitor.status, await to_thread(recorder.status)
+        if not self._status_due_s or has_ended or _counts(before) != _counts(monitor.status):
             self._list_due.set()
         self._event_id = event_id
         self._status_due_s = time.monotonic() + (_CLOSING_S if has_ended else _STATUS_S)
-        if not station.status["locked"]:
-            station.problems.clear("locked")
+        if not monitor.status["locked"]:
+            monitor.problems.clear("locked")
 
     async def _check_alerts(self, recorder: Recorder) -> None:
-        self._station.missed_frames = False
-        breaks = self._station.breaks
+        self._monitor.missed_frames = False
+        breaks = self._monitor.breaks
         try:
             entries = await to_thread(recorder.log)
         except YureError as error:
             if isinstance(error, Unreachable):
-                self._station.missed_frames = True
+                self._monitor.missed_frames = True
                 raise
             entries = []  # Failing flash must not hold back the present level.
-        if breaks == self._station.breaks:
-            self._station.alerts.check(entries)
+        if breaks == self._monitor.breaks:
+            self._monitor.alerts.check(entries)
 
     async def _keep_clock(self, recorder: Recorder) -> None:
-        station = self._station
+        monitor = self._monitor
         reading = await to_thread(recorder.read_clock)
-        state = station.state
-        if not state or reading.boot != state.stamp.boot or self._introduced != station.breaks:
+        state = monitor.state
+        if not state or reading.boot != state.stamp.boot or self._known_break != monitor.breaks:
             return
         tolerance_us = round((self._clock.tolerance_s + reading.round_trip_s / 2) * SECOND_US)
-        ours_us, own_us = station.host_offset_us, state.stamp.offset_us
+        ours_us, own_us = monitor.host_offset_us, state.stamp.offset_us
         if ours_us is None or abs(ours_us - reading.offset_us) > tolerance_us:
-            station.host_offset_us = reading.offset_us
-        error_us = station.clock_error_us = None if own_us is None else own_us - reading.offset_us
-        tolerance_us = _PPS_TOLERANCE_US if station.follows_pps(state) else tolerance_us
+            monitor.host_offset_us = reading.offset_us
+        error_us = monitor.clock_error_us = None if own_us is None else own_us - reading.offset_us
+        tolerance_us = _PPS_TOLERANCE_US if monitor.follows_pps(state) else tolerance_us
         # A step in mid-earthquake would break its continuous record.
         is_due = error_us is None or (abs(error_us) > tolerance_us and not state.event_id)
         if is_due and self._clock.sync and await self._change(recorder.sync_clock):
             if error_us is None or abs(error_us) > _WRONG_CLOCK_US:
                 was = "unset" if error_us is None else f"off by {error_us / 1e6:+.3f} s"
-                log.info("%s: set its clock, which was %s", station.id, was)
-            error_us = station.clock_error_us = 0
+                log.info("%s: set its clock, which was %s", monitor.id, was)
+            error_us = monitor.clock_error_us = 0
         if error_us is None:
-            station.problems.report(
+            monitor.problems.report(
                 "clock", "its clock is unset, so this computer's dates its data"
             )
         elif abs(error_us) > _WRONG_CLOCK_US:
-            station.problems.report("clock", "its clock is over a second from this computer's")
+            monitor.problems.report("clock", "its clock is over a second from this computer's")
         else:
-            station.problems.clear("clock")
+            monitor.problems.clear("clock")
 
     async def _change(self, command: Any, *arguments: Any) -> bool:
         """Tell whether the lock let it through."""
@@ -195,76 +191,73 @@ class Attendant:
         except Refused as error:
             if error.reason != "locked":
                 raise
-            why = (
-                "the passphrase is wrong"
-                if self._station.settings.passphrase
-                else "we have no passphrase"
-            )
-            self._station.problems.report(
+            has_one = self._monitor.settings.passphrase
+            why = "the passphrase is wrong" if has_one else "we have no passphrase"
+            self._monitor.problems.report(
                 "locked",
                 f"it is locked and {why}: its clock cannot be set, nor its events marked as saved",
             )
             return False
-        self._station.problems.clear("locked")
+        self._monitor.problems.clear("locked")
         return True
 
-    async def _collect(self, line: Line) -> None:
-        station = self._station
+    async def _collect(self, line: SharedLine) -> None:
+        monitor = self._monitor
         await self._events.loaded.wait()
         with closing(await line.open_client()) as port:
             wait_s = _LIST_S
             while True:
                 await wait_for(self._list_due, wait_s)
                 try:
-                    if station.is_online and station.described:
+                    if monitor.is_online and monitor.described:
                         await self._fetch_events(await self._open(port))
-                        station.problems.clear("events")
+                        monitor.problems.clear("events")
                     wait_s = _LIST_S
                 except (YureError, PeerError, OSError) as error:
-                    if station.is_online:
+                    if monitor.is_online:
                         reason = cause(error.__cause__ or error)
-                        station.problems.report("events", f"events cannot be fetched: {reason}")
+                        monitor.problems.report("events", f"events cannot be fetched: {reason}")
                     wait_s = _FETCH_RETRY_S
 
     async def _fetch_events(self, recorder: Recorder) -> None:
-        station, events, serial = self._station, self._events, recorder.identity["serial"]
+        monitor, events, serial = self._monitor, self._events, recorder.identity["serial"]
         listed = [self._dated(summary) for summary in await to_thread(recorder.events)]
         for summary in strongest_first(listed):
             try:
-                if events.wants(station.id, serial, summary):
+                if events.wants(monitor.id, serial, summary):
                     await self._download(recorder, summary)
-                elif not summary["downloaded"] and events.has_sound(station.id, serial, summary):
+                elif not summary["downloaded"] and events.has_sound(monitor.id, serial, summary):
                     await self._change(recorder.mark_downloaded, summary["id"])
             except Refused as error:
                 if error.reason != "no_event":  # Evicted or deleted since it was listed.
                     raise
 
     async def _download(self, recorder: Recorder, summary: dict[str, Any]) -> None:
-        station = self._station
+        monitor = self._monitor
         schema = await to_thread(lambda: recorder.board_schema)
-        async with self._downloads:
+        async with self._events.downloads:
             data = await to_thread(
-                recorder.fetch, summary, resume_in=self._events.root / station.id
+                recorder.fetch, summary, resume_in=self._events.root / monitor.id
             )
         await self._events.add(
-            station.id,
+            monitor.id,
             data,
             serial=recorder.identity["serial"],
             summary=summary,
             board_schema=schema,
-            codes=overrides(station.settings),
+            codes=overrides(monitor.settings),
         )
 
     def _dated(self, summary: dict[str, Any]) -> dict[str, Any]:
         """An event from under an unset clock gets the time that the archive has for it."""
-        state, offset_us = self._station.state, self._station.host_offset_us
+        state, offset_us = self._monitor.state, self._monitor.host_offset_us
         if summary["start_utc"] or not (state and offset_us) or summary["boot"] != state.stamp.boot:
             return summary
         start_utc = as_text(offset_us + round(summary["uptime_s"] * SECOND_US))
         return summary | {"start_utc": start_utc, "dated_later": True}
 
 
-def _holdings(status: dict[str, Any]) -> tuple[int, int] | None:
+def _counts(status: dict[str, Any]) -> tuple[int, int] | None:
     return (status["storage"]["events"], status["storage"]["not_downloaded"]) if status else None
 
 

@@ -1,4 +1,4 @@
-"""What the workshop's process can do. Each job imports what it needs."""
+"""What the worker's process can do. Each job imports what it needs."""
 
 import json
 import os
@@ -15,7 +15,7 @@ from host.driver.event import DamagedEvent, Event, decode_event, to_record
 from host.driver.folder import save_event
 from host.errors import BadInput
 from host.files.atomic import replacing
-from host.service import event_folder
+from host.service.archive import event_folder
 from host.service.problems import cause
 from host.service.times import as_datetime
 

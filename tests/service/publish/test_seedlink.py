@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from host.service.packing import Packed, Source
-from host.service.ring import Ring
-from host.service.seedlink import info
-from host.service.seedlink.handshake import Handshake
+from host.service.archive.packing import Packed, Source
+from host.service.archive.ring import Ring
+from host.service.publish.seedlink import info
+from host.service.publish.seedlink.handshake import Handshake
 
 #: 2020-01-01T00:00:00Z
 ZERO_US = 1_577_836_800_000_000
@@ -154,7 +154,7 @@ def test_numbers_survive_a_restart_a_torn_slot_and_a_new_size(tmp_path, open_rin
 
 def test_a_ring_of_version_1_reads(tmp_path, open_ring):
     path = tmp_path / "XX.A.ring"
-    path.write_bytes((Path(__file__).parent / "version-1/XX.A.ring").read_bytes())
+    path.write_bytes((Path(__file__).parents[1] / "version-1/XX.A.ring").read_bytes())
     assert session({"XX.A": open_ring(path)}, "DATA 0")[1] == [(0, "A..HNN"), (1, "A..HNZ")]
 
 

@@ -3,6 +3,7 @@
 import os
 import socket
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 from serial import SerialBase
@@ -13,7 +14,7 @@ from host.errors import Unreachable
 _POLL_S = 0.05
 
 
-class Bridge:
+class PortDescriptor:
     """Devices and socket:// have a descriptor. For the rest, two threads carry the bytes."""
 
     def __init__(self, port: SerialBase) -> None:
@@ -23,37 +24,30 @@ class Bridge:
         try:
             self.file = port.fileno()
         except OSError:
-            self._line = Line(port, str(port.port), owned=False)
+            line = Line(port, str(port.port), owned=False)
             self._near, self._far = socket.socketpair()
             self.file = self._near.fileno()
-            for carry in (self._carry_in, self._carry_out):
-                self._threads.append(threading.Thread(target=carry, daemon=True))
+            inward = (lambda: line.read(_POLL_S), self._far.sendall)
+            for ends in (inward, (lambda: self._far.recv(4096), line.write)):
+                self._threads.append(threading.Thread(target=self._carry, args=ends, daemon=True))
                 self._threads[-1].start()
         os.set_blocking(self.file, False)
 
-    def _carry_in(self) -> None:
+    def _carry(self, read: Callable[[], bytes], write: Callable[[bytes], object]) -> None:
         try:
             with suppress(OSError, Unreachable):
                 while not self._closing:
-                    self._far.sendall(self._line.read(_POLL_S))
-        finally:
-            self._hang_up()
-
-    def _carry_out(self) -> None:
-        try:
-            with suppress(OSError, Unreachable):
-                while data := self._far.recv(4096):
-                    self._line.write(data)
+                    write(read())
         finally:
             self._hang_up()
 
     def _hang_up(self) -> None:
+        self._closing = True
         with suppress(OSError):
             self._far.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
         """This may block for a few seconds."""
-        self._closing = True
         if self._threads:
             self._hang_up()
             for thread in self._threads:

@@ -32,7 +32,7 @@ def start(site):
     )
     folder = served.archive / "events/a" / EVENT
     folder.mkdir(parents=True)
-    shutil.copy(Path(__file__).parent / "version-1/entry.json", folder)
+    shutil.copy(Path(__file__).parents[1] / "version-1/entry.json", folder)
     (folder / "report.html").write_text("<p>The report</p>")
     (folder / "link.txt").symlink_to(served.config)
     return rig, served.start().wait_for_link()

@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from host.service import sds
-from host.service.packing import Block, Packer, Source
+from host.service.archive import sds
+from host.service.archive.packing import Block, Packer, Source
 
 SOURCE = Source("XX", "A", "", ("HNN", "HNE", "HNZ"), {})
 NOON_US = 1_700_049_600_000_000

@@ -7,22 +7,21 @@ import socket
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from host.errors import BadInput
-from host.service.memory import Memory
 from host.service.problems import Problems, cause, log
-from host.service.settings import MqttSettings
+from host.service.settings import MqttSettings, Settings
+from host.service.state_file import StateFile
 from host.service.times import as_text, now_us
 
 MOST_WAITING = 5000
 _KEEPALIVE_S = 10
 _RETRY_S = (0.25, 5.0)
-_FAREWELL_S = 2.0
+_OFFLINE_ACK_S = 2.0
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
@@ -42,19 +41,15 @@ class Publisher:
     """Each connection gets a new client, so that only the state file decides what is sent again."""
 
     def __init__(
-        self,
-        settings: MqttSettings,
-        archive_path: Path,
-        memory: Memory,
-        problems: Problems,
-        on_connect: Callable[[], None],
+        self, site: Settings, stored: StateFile, problems: Problems, on_connect: Callable[[], None]
     ) -> None:
-        self._settings = settings
-        self._memory = memory
+        assert site.mqtt
+        self._settings = settings = site.mqtt
+        self._stored = stored
         self._problems = problems
         self._on_connect = on_connect
         self._tls = _tls_context(settings) if settings.tls else None
-        place = f"{socket.gethostname()} {archive_path.absolute()}".encode(errors="replace")
+        place = f"{socket.gethostname()} {site.archive.path.absolute()}".encode(errors="replace")
         self._client_id = settings.client_id or "yure" + hashlib.sha256(place).hexdigest()[:16]
         self._loop = asyncio.get_running_loop()
         #: Set only while the broker has accepted it.
@@ -62,7 +57,7 @@ class Publisher:
         self._unacknowledged: dict[int, dict[str, Any]] = {}
 
     def describe(self) -> dict[str, Any]:
-        return {"connected": self._client is not None, "waiting": len(self._memory.waiting)}
+        return {"connected": self._client is not None, "waiting": len(self._stored.waiting)}
 
     def publish(self, topic: str, document: dict[str, Any], *, retain: bool = False) -> None:
         """Send it if the broker is there.
@@ -74,7 +69,7 @@ class Publisher:
 
     def deliver(self, topic: str, document: dict[str, Any]) -> None:
         """Send it at least once, however long that takes."""
-        waiting = self._memory.waiting
+        waiting = self._stored.waiting
         message = {"topic": topic, "document": document}
         waiting.append(message)
         self._hand_over(message)
@@ -83,7 +78,7 @@ class Publisher:
             events = (each for each in waiting if each["topic"].endswith("/event"))
             waiting.remove(next(events, waiting[0]))
             self._problems.report("mqtt_overflow", "too many messages wait; the oldest are lost")
-        self._memory.changed()
+        self._stored.changed()
 
     def _hand_over(self, message: dict[str, Any]) -> None:
         if self._client:
@@ -98,8 +93,8 @@ class Publisher:
     def _acknowledged(self, client: Client, number: int) -> None:
         if client is self._client and (message := self._unacknowledged.pop(number, None)):
             with suppress(ValueError):
-                self._memory.waiting.remove(message)
-            self._memory.changed()
+                self._stored.waiting.remove(message)
+            self._stored.changed()
 
     async def run(self) -> None:
         settings, retry_s = self._settings, _RETRY_S[0]
@@ -158,7 +153,7 @@ class Publisher:
                 self._connected(client)
             return reason
         except asyncio.CancelledError:
-            await self._say_farewell()
+            await self._go_offline()
             raise
         finally:
             self._client = None
@@ -169,17 +164,17 @@ class Publisher:
         self._unacknowledged = {}
         self._problems.clear("mqtt")
         self._problems.clear("mqtt_overflow")
-        log.info("mqtt: connected; %d messages waited", len(self._memory.waiting))
-        for message in self._memory.waiting:
+        log.info("mqtt: connected; %d messages waited", len(self._stored.waiting))
+        for message in self._stored.waiting:
             self._hand_over(message)
         self._on_connect()
 
-    async def _say_farewell(self) -> None:
+    async def _go_offline(self) -> None:
         """A clean end discards the will, so its message is sent by hand."""
-        farewell: dict[str, Any] = {"online": False, "utc": as_text(now_us()), "problems": []}
+        offline: dict[str, Any] = {"online": False, "utc": as_text(now_us()), "problems": []}
         if self._client:
-            number = self._send(self._client, "service", farewell, qos=1, retain=True)
-            self._unacknowledged[number] = farewell
-            deadline_s = self._loop.time() + _FAREWELL_S
+            number = self._send(self._client, "service", offline, qos=1, retain=True)
+            self._unacknowledged[number] = offline
+            deadline_s = self._loop.time() + _OFFLINE_ACK_S
             while number in self._unacknowledged and self._loop.time() < deadline_s:
                 await asyncio.sleep(0.01)

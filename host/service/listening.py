@@ -2,18 +2,22 @@
 
 import asyncio
 import os
-import socket
 from collections.abc import Callable
 
 from host.errors import BadInput
 from host.service.problems import cause
+from host.service.settings import HttpSettings, SeedlinkSettings
 
 
 async def listen(
-    name: str, host: str, port: int, protocol: Callable[[], asyncio.BaseProtocol]
-) -> asyncio.Server:
+    name: str,
+    settings: HttpSettings | SeedlinkSettings,
+    protocol: Callable[[], asyncio.BaseProtocol],
+) -> tuple[asyncio.Server, str]:
+    """The server, and its address as HOST:PORT."""
+    host, port = settings.host, settings.port
     try:
-        return await asyncio.get_running_loop().create_server(protocol, host, port)
+        server = await asyncio.get_running_loop().create_server(protocol, host, port)
     except (OSError, UnicodeError) as error:
         is_bind = isinstance(error, OSError) and (error.errno or 0) > 0
         reason = os.strerror(getattr(error, "errno", 0)) if is_bind else cause(error)
@@ -21,15 +25,11 @@ async def listen(
             f"cannot listen for {name} on {host} port {port}: {reason}; "
             f"stop what uses it, or choose another with --{name.lower()}-port"
         ) from error
+    host, port = server.sockets[0].getsockname()[:2]
+    return server, f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
-def address_of(server: asyncio.Server) -> str:
-    listener = server.sockets[0]
-    host, port = listener.getsockname()[:2]
-    return f"[{host}]:{port}" if listener.family == socket.AF_INET6 else f"{host}:{port}"
-
-
-class Gate:
+class ConnectionLimit:
     """When it is full, a newcomer replaces the oldest connection that has asked for nothing."""
 
     def __init__(self, most: int, *, keeps_served: bool) -> None:

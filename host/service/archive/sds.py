@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 
-from host.service.packing import RECORD_BYTES, Packed
+from host.service.archive.packing import RECORD_BYTES, Packed
 from host.service.times import as_datetime
 
 _DAY_FILE = re.compile(r"\w+\.\w+\.\w*\.\w+\.D\.([12]\d{3})\.(\d{3})")

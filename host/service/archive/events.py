@@ -10,34 +10,37 @@ from pathlib import Path
 from typing import Any
 
 from host.errors import BadInput
-from host.service import event_folder
-from host.service.mqtt import Publisher
+from host.service.archive import event_folder
+from host.service.archive.worker import JobFailed, ReportWorker
 from host.service.problems import Problems, cause, log
 from host.service.settings import ArchiveSettings
-from host.service.workshop import JobFailed, Workshop
 
+#: After an earthquake every recorder has an event, and decoding them all at once delays alerts.
+_MOST_DOWNLOADS = 3
 _RETRY_S = (10.0, 3600.0)
 _EXPIRE_EVERY_S = 3600.0
 
 
-class Events:
+class EventArchive:
     """An event's stage goes from `downloaded` by `verified` to `reported`, or to `failed`."""
 
     def __init__(
         self,
         settings: ArchiveSettings,
-        workshop: Workshop,
+        worker: ReportWorker,
         problems: Problems,
-        mqtt: Publisher | None,
+        on_finished: Callable[[dict[str, Any]], None],
         spawn: Callable[[Any], object],
     ) -> None:
         self.root = settings.path / "events"
         self._keep_days = settings.keep_events_days
-        self._workshop, self._problems, self._mqtt, self._spawn = workshop, problems, mqtt, spawn
+        self._worker, self._problems = worker, problems
+        self._on_finished, self._spawn = on_finished, spawn
         #: By recorder and key: the folder's name.
         self._names: dict[str, dict[str, str]] = defaultdict(dict)
         #: The keys of those not known to be sound. Their recorder must keep them.
         self._unsound: set[str] = set()
+        self.downloads = asyncio.Semaphore(_MOST_DOWNLOADS)
         self.loaded = asyncio.Event()
         #: By recorder: set when one of its events has been verified.
         self.verified: dict[str, asyncio.Event] = defaultdict(asyncio.Event)
@@ -108,16 +111,15 @@ class Events:
                 continue
             self._problems.clear("reports")
             if entry["stage"] != "verified":
-                document = await asyncio.to_thread(_describe, folder)
-                if self._mqtt and document:
-                    self._mqtt.deliver(f"{folder.parent.name}/event", document)
+                if document := await asyncio.to_thread(_describe, folder):
+                    self._on_finished(document)
                 return
 
     async def _advance(self, folder: Path, key: str, entry: dict[str, Any]) -> None:
         job = {"folder": str(folder), "entry": entry}
         try:
             if entry["stage"] == "downloaded":
-                entry["problem"] = await self._workshop.do("verify", can_wait=False, **job)
+                entry["problem"] = await self._worker.do("verify", can_wait=False, **job)
                 entry["stage"] = "verified"
                 if entry["problem"]:
                     log.warning("%s: %s", folder.parent.name, entry["problem"])
@@ -125,7 +127,7 @@ class Events:
                     self._unsound.discard(key)
                     self.verified[folder.parent.name].set()
             elif entry["stage"] == "verified":
-                entry["intensity"] = await self._workshop.do("report", can_wait=True, **job)
+                entry["intensity"] = await self._worker.do("report", can_wait=True, **job)
                 entry["stage"] = "reported"
         except JobFailed as error:
             if error.is_passing:

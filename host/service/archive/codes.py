@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from firmware_bridge.settings import CHANNELS
-from host.service.memory import Memory
-from host.service.packing import Source
+from host.service.archive.packing import Source
 from host.service.settings import RecorderSettings
+from host.service.state_file import StateFile
 from host.service.times import now_us
 
 _LONGEST_STATION = 5
@@ -29,6 +30,10 @@ def overrides(settings: RecorderSettings) -> dict[str, str]:
     return {f"station.{key}": code for key, code in given.items() if code is not None}
 
 
+def stationxml_path(archive: Path, station_id: str) -> Path:
+    return archive / "stationxml" / f"{station_id}.xml"
+
+
 def source_of(values: Mapping[str, Any], settings: RecorderSettings) -> Source:
     described = {key: values[key] for key in _DESCRIBED} | overrides(settings)
     network, station, location = (described[key] for key in _DESCRIBED[:3])
@@ -36,7 +41,7 @@ def source_of(values: Mapping[str, Any], settings: RecorderSettings) -> Source:
     return Source(network, station, location, channels, described)
 
 
-def claim(memory: Memory, recorder_id: str, source: Source) -> str | None:
+def claim(stored: StateFile, recorder_id: str, source: Source) -> str | None:
     """Reserve the source's streams for this recorder, or tell what is in the way.
 
     A claim outlives a restart, so two recorders never take turns at writing one stream.
@@ -45,8 +50,8 @@ def claim(memory: Memory, recorder_id: str, source: Source) -> str | None:
     streams = [f"{source.station_id}.{source.location}.{channel}" for channel in source.channels]
     rivals = [
         other
-        for other, kept in memory.recorders.items()
-        if other != recorder_id and set(streams) & set(kept.get("streams", ()))
+        for other, saved in stored.recorders.items()
+        if other != recorder_id and set(streams) & set(saved.get("streams", ()))
     ]
     advice = "change that on the recorder, or set its station or location in the service's settings"
     obstacle = None
@@ -56,20 +61,20 @@ def claim(memory: Memory, recorder_id: str, source: Source) -> str | None:
     elif rivals:
         obstacle = f"{rivals[0]} has the same codes, {source.station_id}; {advice}"
     claimed = [] if obstacle else streams
-    if memory.recorders[recorder_id].get("streams") != claimed:
-        memory.recorders[recorder_id]["streams"] = claimed
-        memory.changed()
+    if stored.recorders[recorder_id].get("streams") != claimed:
+        stored.recorders[recorder_id]["streams"] = claimed
+        stored.changed()
     return obstacle
 
 
-def note_run(memory: Memory, recorder_id: str, source: Source, start_us: int) -> set[str]:
+def note_run(stored: StateFile, recorder_id: str, source: Source, start_us: int) -> set[str]:
     """See that an epoch covers samples from this time on, and tell which stations changed.
 
     A clock that is set back never takes time from an earlier epoch: the clock may be the mistake.
     """
     start_us -= _EPOCH_LEAD_US
     changed, current = set(), None
-    for station_id, epochs in memory.epochs.items():
+    for station_id, epochs in stored.epochs.items():
         for epoch in (each for each in epochs if each["end_us"] is None):
             if epoch["settings"] == source.settings:
                 current, epoch["recorder"] = epoch, recorder_id
@@ -77,7 +82,7 @@ def note_run(memory: Memory, recorder_id: str, source: Source, start_us: int) ->
                 is_later = start_us > epoch["start_us"]
                 epoch["end_us"] = start_us - 1 if is_later else max(now_us(), epoch["start_us"])
                 changed.add(station_id)
-    epochs = memory.epochs.setdefault(source.station_id, [])
+    epochs = stored.epochs.setdefault(source.station_id, [])
     ends_us = [
         each["end_us"] for each in epochs if each["end_us"] and _shares_streams(each, source)
     ]

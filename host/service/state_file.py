@@ -19,7 +19,7 @@ _RETRY_S = 5.0
 _PAUSE_S = 0.1
 
 
-class Memory:
+class StateFile:
     """Change the sections on the event loop, and then call `changed`."""
 
     def __init__(self, path: Path, problems: Problems) -> None:

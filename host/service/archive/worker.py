@@ -25,7 +25,7 @@ class JobFailed(Exception):
         self.is_passing = is_passing
 
 
-class Workshop:
+class ReportWorker:
     def __init__(self) -> None:
         self._jobs: asyncio.PriorityQueue[tuple[bool, int, bytes, asyncio.Future[Any]]]
         self._jobs = asyncio.PriorityQueue()
@@ -49,18 +49,18 @@ class Workshop:
                     async with asyncio.timeout(_IDLE_S if self._process else None):
                         *_, line, answer = await self._jobs.get()
                 except TimeoutError:
-                    await self._dismiss()
+                    await self._end_process()
                     continue
                 outcome = await self._exchange(line)
                 if not answer.done():
                     answer.set_result(outcome)
         finally:
-            await self._dismiss()
+            await self._end_process()
 
     async def _exchange(self, line: bytes) -> dict[str, Any]:
         try:
             self._process = process = self._process or await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "host.service.jobs"),
+                *(sys.executable, "-P", "-m", "host.service.archive.jobs"),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
@@ -71,10 +71,10 @@ class Workshop:
             async with asyncio.timeout(_LONGEST_JOB_S):
                 return dict(json.loads(await process.stdout.readline()))
         except (OSError, ValueError):
-            await self._dismiss()
+            await self._end_process()
             return {"error": "the worker process died, perhaps short of memory", "is_passing": True}
 
-    async def _dismiss(self) -> None:
+    async def _end_process(self) -> None:
         """Every file that it writes appears whole or not at all, so it can simply be killed."""
         process, self._process = self._process, None
         if process:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from host.errors import BadInput
-from host.service.packing import RECORD_BYTES, Packed
+from host.service.archive.packing import RECORD_BYTES, Packed
 
 _MARK = b"yure ring "
 _HEADING = _MARK + b"00001\n"

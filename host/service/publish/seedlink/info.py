@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 from numpy.typing import NDArray
 
-from host.service.packing import RECORD_BYTES
-from host.service.ring import Ring
-from host.service.seedlink.handshake import NUMBERS
+from host.service.archive.packing import RECORD_BYTES
+from host.service.archive.ring import Ring
+from host.service.publish.seedlink.handshake import NUMBERS
 from host.service.times import as_datetime, now_us
 
 _LEVELS = ("ID", "CAPABILITIES", "STATIONS", "STREAMS", "GAPS", "ALL")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from fnmatch import fnmatchcase
 
-from host.service.ring import Ring
+from host.service.archive.ring import Ring
 from host.service.times import SECOND_US, as_us
 
 NUMBERS = 1 << 24

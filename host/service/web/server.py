@@ -8,16 +8,18 @@ import socket
 from collections.abc import Awaitable, Callable
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from aiohttp import web
 
-from host.service import event_folder, gate
-from host.service.station import Station
-from host.service.waveform import SPAN_S
-
-if TYPE_CHECKING:
-    from host.service.service import Service
+from host.service.archive import event_folder
+from host.service.archive.codes import stationxml_path
+from host.service.archive.events import EventArchive
+from host.service.listening import ConnectionLimit, listen
+from host.service.recorders.monitor import Monitor
+from host.service.recorders.waveform import SPAN_S
+from host.service.settings import Settings
+from host.service.state_file import StateFile
 
 _MOST_REQUEST_BYTES = 32_768
 _FIRST_REQUEST_S = 10.0
@@ -44,22 +46,22 @@ _quiet.disabled = True
 
 
 class _Connection(asyncio.Protocol):
-    """aiohttp's protocol, behind the gate and a limit on what may come before each answer."""
+    """aiohttp's protocol, with a limit on connections and on what may come before each answer."""
 
-    def __init__(self, inner: asyncio.Protocol, entrance: gate.Gate) -> None:
-        self._inner, self._gate = inner, entrance
+    def __init__(self, inner: asyncio.Protocol, limit: ConnectionLimit) -> None:
+        self._inner, self._limit = inner, limit
         self.received_bytes = 0
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._inner.connection_made(transport)
-        self._gate.enter(self._transport)
+        self._limit.enter(self._transport)
         loop = asyncio.get_running_loop()
-        self._timer = loop.call_later(_FIRST_REQUEST_S, self._gate.drop_if_idle, self._transport)
+        self._timer = loop.call_later(_FIRST_REQUEST_S, self._limit.drop_if_idle, self._transport)
 
     def connection_lost(self, error: Exception | None) -> None:
         self._timer.cancel()
-        self._gate.leave(self._transport)
+        self._limit.leave(self._transport)
         self._inner.connection_lost(error)
 
     def data_received(self, data: bytes) -> None:
@@ -89,24 +91,28 @@ def _json(document: Any, status: int = 200) -> web.Response:
 
 
 class WebServer:
-    def __init__(self, service: "Service") -> None:
-        self._service = service
-        self._settings = settings = service.settings.http
-        self._gate = gate.Gate(settings.max_connections, keeps_served=False)
+    def __init__(
+        self,
+        site: Settings,
+        stored: StateFile,
+        monitors: dict[str, Monitor],
+        events: EventArchive,
+        describe: Callable[[], dict[str, Any]],
+    ) -> None:
+        self._stored, self._monitors, self._archive = stored, monitors, events
+        self._describe, self._root = describe, site.archive.path
+        self._settings = settings = site.http
+        self._limit = ConnectionLimit(settings.max_connections, keeps_served=False)
         self._turn = asyncio.Lock()
         own = socket.gethostname().lower()
         self._names = {"localhost", settings.host, own, f"{own}.local", *settings.names}
         self._static = {
             each.name: each.read_bytes()
-            for each in files("host.service").joinpath("static").iterdir()
+            for each in files("host.service.web").joinpath("static").iterdir()
         }
 
     async def start(self) -> None:
-        @web.middleware
-        async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-            return await self._guard(request, handler)
-
-        app = web.Application(middlewares=[guard], client_max_size=_MOST_REQUEST_BYTES)
+        app = web.Application(middlewares=[self._guard], client_max_size=_MOST_REQUEST_BYTES)
         routes = {
             "/": self._static_file,
             "/static/{name}": self._static_file,
@@ -131,14 +137,13 @@ class WebServer:
 
         def protocol() -> _Connection:
             assert self._runner.server
-            return _Connection(self._runner.server(), self._gate)
+            return _Connection(self._runner.server(), self._limit)
 
-        self._server = await gate.listen("HTTP", self._settings.host, self._settings.port, protocol)
-        self.address = gate.address_of(self._server)
+        self._server, self.address = await listen("HTTP", self._settings, protocol)
 
     async def close(self) -> None:
         self._server.close()
-        self._gate.drop_all()
+        self._limit.drop_all()
         await self._runner.cleanup()
 
     def _is_our_name(self, host: str) -> bool:
@@ -150,9 +155,10 @@ class WebServer:
             return name.lower().rstrip(".") in self._names
         return True
 
+    @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if transport := request.transport:
-            self._gate.serve(transport)
+            self._limit.serve(transport)
         async with self._turn:
             await asyncio.sleep(_TURN_S)
         if transport and isinstance(connection := transport.get_protocol(), _Connection):
@@ -169,15 +175,15 @@ class WebServer:
         response.headers.update({"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"})
         return response
 
-    def _station(self, recorder_id: str) -> Station:
-        if recorder_id not in self._service.stations:
+    def _monitor(self, recorder_id: str) -> Monitor:
+        if recorder_id not in self._monitors:
             raise web.HTTPNotFound(reason="no such recorder")
-        return self._service.stations[recorder_id]
+        return self._monitors[recorder_id]
 
     def _wanted_recorder(self, request: web.Request) -> str | None:
         """A mistyped id must not look like a calm recorder. One that has left is still known."""
         wanted = request.query.get("recorder")
-        if wanted is not None and wanted not in self._service.memory.recorders:
+        if wanted is not None and wanted not in self._stored.recorders:
             raise web.HTTPNotFound(reason="no such recorder")
         return wanted
 
@@ -189,42 +195,40 @@ class WebServer:
         return web.Response(body=self._static[name], content_type=kind, charset="utf-8")
 
     async def _status(self, request: web.Request) -> web.Response:
-        return _json(self._service.describe())
+        return _json(self._describe())
 
     async def _alerts(self, request: web.Request) -> web.Response:
         wanted = self._wanted_recorder(request)
-        alerts = [
-            each for each in self._service.memory.alerts if wanted in (None, each["recorder"])
-        ]
+        alerts = [each for each in self._stored.alerts if wanted in (None, each["recorder"])]
         alerts.reverse()
         alerts.sort(key=lambda alert: alert["utc"] or "", reverse=True)
         return _json({"alerts": alerts[: _whole(request, "limit", 50, 500)]})
 
     async def _recorder(self, request: web.Request) -> web.Response:
-        return _json(self._station(request.match_info["recorder"]).detail())
+        return _json(self._monitor(request.match_info["recorder"]).detail())
 
     async def _waveform(self, request: web.Request) -> web.Response:
-        station = self._station(request.match_info["recorder"])
+        monitor = self._monitor(request.match_info["recorder"])
         seconds = _whole(request, "seconds", 60, SPAN_S)
-        return _json(station.draw(seconds, _whole(request, "points", 600, 2000)))
+        return _json(monitor.draw(seconds, _whole(request, "points", 600, 2000)))
 
     async def _stationxml(self, request: web.Request) -> web.StreamResponse:
-        summary = self._station(request.match_info["recorder"]).summary()
+        summary = self._monitor(request.match_info["recorder"]).summary()
         station_id = f"{summary['network']}.{summary['station']}"
-        if station_id not in self._service.memory.epochs:
+        if station_id not in self._stored.epochs:
             raise web.HTTPNotFound(reason="nothing of this recorder has been archived yet")
-        return await self._file(self._service.stationxml_path(station_id))
+        return await self._file(stationxml_path(self._root, station_id))
 
     async def _events(self, request: web.Request) -> web.Response:
         query, most = request.query, _whole(request, "limit", 50, 200)
-        listing = self._service.events.listing(
+        listing = self._archive.listing(
             self._wanted_recorder(request), query.get("before", ""), most
         )
         return _json({"events": await listing})
 
     async def _event_file(self, request: web.Request) -> web.StreamResponse:
         match = request.match_info
-        folder = self._service.events.folder(match["recorder"], match["event"])
+        folder = self._archive.folder(match["recorder"], match["event"])
         if not folder or match["name"] not in await asyncio.to_thread(event_folder.files, folder):
             raise web.HTTPNotFound(reason="no such file")
         return await self._file(folder / match["name"])
@@ -232,8 +236,7 @@ class WebServer:
     async def _file(self, path: Path) -> web.StreamResponse:
         def is_inside() -> bool:
             # The archive's own folders may be links to other disks; nothing below them may be.
-            root = self._service.settings.archive.path
-            top = root / path.relative_to(root).parts[0]
+            top = self._root / path.relative_to(self._root).parts[0]
             return path.is_file() and path.resolve().is_relative_to(top.resolve())
 
         if not await asyncio.to_thread(is_inside):

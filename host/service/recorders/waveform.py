@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.settings import CHANNELS
-from host.service.packing import STEP_US, Block
+from host.service.archive.packing import STEP_US, Block
 from host.service.times import SECOND_US, as_text
 
 SPAN_S = 120
