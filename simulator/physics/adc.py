@@ -83,11 +83,11 @@ class Adc:
             self._table.acceleration_gal(times_s, self.rate_hz),
             self.rate_hz,
             self.calibration_gal,
-            self._random.standard_normal((frames, 3)),
+            self._random.standard_normal((frames, 3)).T,
         )
         self._time_s += frames * step_s
-        counts = np.clip(np.rint(output_gal / GAL_PER_COUNT), -32768, 32767)
-        return np.ascontiguousarray(counts, dtype=np.int16)
+        counts = np.rint(output_gal / GAL_PER_COUNT).clip(-32768, 32767)
+        return np.ascontiguousarray(counts.T, dtype=np.int16)
 
 
 def digitize(

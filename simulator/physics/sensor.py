@@ -62,7 +62,7 @@ class SensorModel:
 
 @dataclass(frozen=True)
 class SensorState:
-    """The sensor's memory after some frame."""
+    """The sensor's memory after some frame. Each array is a column of ns, ew, ud."""
 
     #: What the servo has already given in to, and the input that went with it.
     yielded_gal: Floats
@@ -72,8 +72,8 @@ class SensorState:
 
     @classmethod
     def at_rest(cls, model: SensorModel) -> "SensorState":
-        gravity_gal = _along_axes(model, np.zeros((1, 3)))[0]
-        return cls(gravity_gal, gravity_gal, np.zeros(3), np.zeros(3))
+        gravity_gal = _along_axes(model, np.zeros((3, 1)))
+        return cls(gravity_gal, gravity_gal, np.zeros((3, 1)), np.zeros((3, 1)))
 
 
 def respond(
@@ -86,45 +86,66 @@ def respond(
 ) -> tuple[Floats, SensorState]:
     """The output in gal for `ground_gal` less its margins, and the state that follows.
 
-    `noise` is of unit variance, in the shape of the output.
+    Each channel is a row, along which numpy is several times faster. `noise` is of unit variance,
+    in the shape of the output.
     """
-    inner = ground_gal[MARGIN_FRAMES:-MARGIN_FRAMES]
-    calibration = calibration_gal * np.array(model.calibration_gain)
+    inner = ground_gal[:, MARGIN_FRAMES:-MARGIN_FRAMES]
+    calibration = calibration_gal * _column(model.calibration_gain)
     if model.kind == "servo":
         # Overdamped, the band-pass is a first-order low-pass times a first-order high-pass.
         spread = model.damping + math.sqrt(model.damping**2 - 1)
         omega = 2 * math.pi * model.natural_frequency_hz
-        taps = _low_pass_taps(omega * spread / rate_hz)
-        smooth = np.stack([np.convolve(axis, taps, "valid") for axis in ground_gal.T], axis=1)
+        smooth = inner
+        if ground_gal.any():
+            taps = _low_pass_taps(omega * spread / rate_hz)
+            smooth = np.array([np.convolve(axis, taps, "valid") for axis in ground_gal])
         felt = _along_axes(model, smooth) + calibration
         yielded = _follow(felt, state, omega / spread / rate_hz)
         signal = (felt - yielded) * (2 * model.damping / spread)
     else:
         felt = yielded = signal = _along_axes(model, inner) + calibration
 
-    peaks = np.maximum.accumulate(np.vstack([state.peak_gal, np.abs(inner)]))
-    rises = np.diff(np.maximum(peaks, model.shift_above_gal), axis=0) * np.sign(inner)
-    drift = np.array(model.drift_gal_per_hour) / (3600 * rate_hz)
-    wander = state.wander_gal + np.cumsum(rises * model.shift_ratio + drift, axis=0)
+    wander = _wander(model, state, inner, rate_hz)
+    output = signal * _column(model.gain) + _column(model.offset_gal) + wander
+    output += noise * _column(model.noise_gal)
+    for name in model.stuck:
+        output[CHANNELS.index(name)] = model.stuck_gal
+    for name in model.dead:
+        output[CHANNELS.index(name)] = 0
+    peak_gal = np.maximum(state.peak_gal, np.abs(inner).max(axis=1, keepdims=True))
+    return output, SensorState(yielded[:, -1:], felt[:, -1:], peak_gal, wander[:, -1:])
 
-    output = signal * model.gain + model.offset_gal + wander + noise * model.noise_gal
-    output[:, [CHANNELS.index(name) for name in model.stuck]] = model.stuck_gal
-    output[:, [CHANNELS.index(name) for name in model.dead]] = 0
-    return output, SensorState(yielded[-1], felt[-1], peaks[-1], wander[-1])
+
+def _column(values: Triple) -> Floats:
+    return np.array(values, float).reshape(-1, 1)
+
+
+def _wander(model: SensorModel, state: SensorState, ground_gal: Floats, rate_hz: float) -> Floats:
+    """How far drift and shift have moved the offset, at each frame."""
+    drift = _column(model.drift_gal_per_hour) / (3600 * rate_hz)
+    if not (model.shift_ratio or drift.any()):
+        return state.wander_gal
+    peaks = np.maximum.accumulate(np.hstack([state.peak_gal, np.abs(ground_gal)]), axis=1)
+    rises = np.diff(np.maximum(peaks, model.shift_above_gal)) * np.sign(ground_gal)
+    return state.wander_gal + np.cumsum(rises * model.shift_ratio + drift, axis=1)
 
 
 def _along_axes(model: SensorModel, ground_gal: Floats) -> Floats:
     """The ground's acceleration and gravity, as the tilted and imperfect axes feel them."""
-    north, east = math.radians(model.tilt_ns_deg), math.radians(model.tilt_ew_deg)
+    axes = _axes(model.tilt_ns_deg, model.tilt_ew_deg, model.cross_axis)
+    felt: Floats = axes @ ground_gal + axes[:, 2:] * GAL_PER_G
+    if model.balance_gravity:
+        felt[2] -= GAL_PER_G
+    return felt
+
+
+@lru_cache(maxsize=8)
+def _axes(tilt_ns_deg: float, tilt_ew_deg: float, cross_axis: float) -> Floats:
+    north, east = math.radians(tilt_ns_deg), math.radians(tilt_ew_deg)
     cos_n, sin_n, cos_e, sin_e = math.cos(north), math.sin(north), math.cos(east), math.sin(east)
     raise_north = np.array([[cos_n, 0, sin_n], [0, 1, 0], [-sin_n, 0, cos_n]])
     raise_east = np.array([[1, 0, 0], [0, cos_e, sin_e], [0, -sin_e, cos_e]])
-    leak = np.where(np.eye(3, dtype=bool), 1.0, model.cross_axis)
-    axes = leak @ raise_east @ raise_north
-    felt: Floats = np.einsum("nk,ck->nc", ground_gal, axes) + axes[:, 2] * GAL_PER_G
-    if model.balance_gravity:
-        felt[:, 2] -= GAL_PER_G
-    return felt
+    return np.where(np.eye(3, dtype=bool), 1.0, cross_axis) @ raise_east @ raise_north
 
 
 @lru_cache(maxsize=8)
@@ -141,9 +162,13 @@ def _low_pass_taps(pole_per_frame: float) -> Floats:
 def _follow(felt: Floats, state: SensorState, pole_per_frame: float) -> Floats:
     """y' = p·(x − y) by the trapezoid rule, in closed form: importing scipy.signal takes 1 s."""
     half = pole_per_frame / 2
-    decay = (1 - half) / (1 + half)
     change = felt - state.yielded_gal
-    before = np.vstack([state.input_gal - state.yielded_gal, change[:-1]])
-    powers = (decay ** np.arange(len(felt)))[:, None]
-    summed = np.cumsum((change + before) * (half / (1 + half)) / powers, axis=0)
+    before = np.hstack([state.input_gal - state.yielded_gal, change[:, :-1]])
+    powers = _powers((1 - half) / (1 + half), felt.shape[1])
+    summed = np.cumsum((change + before) * (half / (1 + half) / powers), axis=1)
     return state.yielded_gal + summed * powers
+
+
+@lru_cache(maxsize=8)
+def _powers(base: float, count: int) -> Floats:
+    return base ** np.arange(count, dtype=float)

@@ -33,15 +33,17 @@ class Table:
         ]
 
     def acceleration_gal(self, times_s: Floats, rate_hz: float) -> Floats:
-        """Shape (n, 3) at rising `times_s`, with nothing that would alias at `rate_hz`."""
-        total = np.zeros((len(times_s), 3))
+        """Shape (3, n) at rising `times_s`, with nothing that would alias at `rate_hz`."""
+        total = np.zeros((3, len(times_s)))
         for start_s, motion in self._motions:
             reach_s = _reach_s(motion)
             if times_s[-1] > start_s - reach_s:
                 span_s = (start_s - reach_s, start_s + motion.duration_s + reach_s)
                 first, last = np.searchsorted(times_s, span_s)
                 if first < last:
-                    total[first:last] += _resample(motion, times_s[first:last] - start_s, rate_hz)
+                    total[:, first:last] += _resample(
+                        motion, times_s[first:last] - start_s, rate_hz
+                    )
         return total
 
 
@@ -70,5 +72,7 @@ def _resample(motion: Motion, times_s: Floats, rate_hz: float) -> Floats:
     stretch = np.zeros((3, int(index[-1] - index[0]) + width))
     inside = motion.acc_gal[max(first, 0) : max(first + stretch.shape[1], 0)]
     stretch[:, max(-first, 0) :][:, : len(inside)] = inside.T
+    if not (faster or phase.any()):  # The instants are the motion's own.
+        return stretch.take(index - index[0] + width // 2 - 1, axis=1)
     windows = sliding_window_view(stretch, width, axis=1)[:, index - index[0]]
-    return np.einsum("cnk,nk->nc", windows, weights[phase])
+    return np.einsum("cnk,nk->cn", windows, weights[phase])
