@@ -14,6 +14,7 @@ _MODULE_OF = {
     "PseudoTerminal": "simulator.ports.terminal",
     "Scenario": "simulator.scenarios.scenario",
     "SensorModel": "simulator.physics.sensor",
+    "ShearBuilding": "simulator.physics.building",
     "VirtualRecorder": "simulator.recorder",
     "digitize": "simulator.physics.adc",
     "load_scenario": "simulator.scenarios.scenario",

@@ -34,6 +34,7 @@ _URL_KEYS: dict[str, fields.Check] = {
     "engine": str,
     "sensor": str,
     "seed": _numeric,
+    "floor": _numeric,
     "speed": lambda value: check_speed(_numeric(value)),
 }
 

@@ -22,6 +22,7 @@ from simulator.engines.processors import ENGINES
 from simulator.errors import SimulatorError
 from simulator.motions.motion import Motion
 from simulator.physics.adc import Adc, Counts
+from simulator.physics.building import ShearBuilding, read_building
 from simulator.physics.sensor import SensorModel
 from simulator.scenarios.scenario import BOARD_KEYS, SEED, WARM_UP, Scenario, load_scenario
 
@@ -37,6 +38,7 @@ class VirtualRecorder:
     `sensor` is "servo", "flat", a `SensorModel` or a scenario's [sensor] table; by default it is
     the one that the recorder's settings describe. `settings` are stored in the flash before the
     first boot, as {"station.code": "AB"} or nested. `board` is a scenario's [board] table.
+    `building` is a `ShearBuilding` or a [building] table, and `floor` the recorder's place in it.
     `tap` keeps all that the ADC produces, as `adc_counts`. With `warmed_up=False` the warm-up is
     still to come, and `time_s` starts below 0.
     """
@@ -51,6 +53,8 @@ class VirtualRecorder:
         sensor: str | SensorModel | Mapping[str, Any] | None = None,
         settings: Mapping[str, Any] | None = None,
         board: Mapping[str, Any] | None = None,
+        building: ShearBuilding | Mapping[str, Any] | None = None,
+        floor: int | None = None,
         warm_up_s: float | None = None,
         tap: bool = False,
         warmed_up: bool = True,
@@ -61,6 +65,7 @@ class VirtualRecorder:
         warm_up_s = plan.warm_up_s if warm_up_s is None else warm_up_s
         start_ns = -round(fields.checked(warm_up_s, WARM_UP, "warm_up_s") * 100) * _GRID_NS
         board = {**plan.board, **fields.read_table(board or {}, BOARD_KEYS, "board.")}
+        self.building, self.floor = _place(plan, building, floor)
         stated = {**plan.sensor, **_sensor_keys(sensor)}
         wanted = {**checked_settings(plan.settings), **checked_settings(settings or {})}
         if "type" in stated:
@@ -197,7 +202,8 @@ class VirtualRecorder:
 
     def _schedule(self, plan: Scenario, zero_ns: int) -> None:
         for start_s, motion in plan.motions:
-            self.hardware.adc.play(motion, zero_ns / SECOND_NS + start_s)
+            felt = self.building.floor_motion(motion, self.floor) if self.building else motion
+            self.hardware.adc.play(felt, zero_ns / SECOND_NS + start_s)
         for at_s, fault in plan.faults:
             self.hardware.at(zero_ns + round(at_s * SECOND_NS), partial(self._faults.begin, fault))
 
@@ -212,6 +218,22 @@ def check_seconds(seconds: float) -> float:
 
 def _as_scenario(scenario: str | Path | Scenario) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def _place(
+    plan: Scenario, building: ShearBuilding | Mapping[str, Any] | None, floor: int | None
+) -> tuple[ShearBuilding | None, int]:
+    if building is None:
+        building, usual_floor = plan.building, plan.floor
+    elif isinstance(building, ShearBuilding):
+        usual_floor = building.storeys
+    else:
+        building, usual_floor = read_building(building)
+    if building:
+        return building, building.check_floor(usual_floor if floor is None else floor)
+    if floor:
+        raise SimulatorError("floor: needs a building, such as that of the scenario tower")
+    return None, 0
 
 
 def _sensor_keys(sensor: str | SensorModel | Mapping[str, Any] | None) -> dict[str, Any]:

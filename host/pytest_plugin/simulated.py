@@ -176,9 +176,9 @@ def _names_scenario(source: Any) -> bool:
 
 
 def _playable(plan: Scenario) -> Scenario:
-    if plan.sensor or plan.board or plan.settings:
+    if plan.sensor or plan.board or plan.building or plan.settings:
         raise BadInput(
-            f"{plan.name}: its [sensor], [board] and [settings] apply from power-up;"
+            f"{plan.name}: its [sensor], [board], [building] and [settings] apply from power-up;"
             " give it as @pytest.mark.yure(scenario=...)"
         )
     return plan

@@ -17,6 +17,7 @@ from simulator.errors import SimulatorError
 from simulator.fields import Check, flag, number, several, whole
 from simulator.motions.motion import MAX_DURATION_S, Motion
 from simulator.physics.adc import DEFAULT_SEED
+from simulator.physics.building import ShearBuilding, read_building
 from simulator.scenarios.motion_kinds import MOTION_KINDS, from_host, read_motion
 
 VERSION = 1
@@ -63,6 +64,9 @@ class Scenario:
     #: Each with the time at which it starts.
     motions: tuple[tuple[float, Motion], ...] = ()
     faults: tuple[tuple[float, Fault], ...] = ()
+    #: The building that stands on the table, and the floor of it that the recorder is on.
+    building: ShearBuilding | None = None
+    floor: int = 0
     sensor: Mapping[str, Any] = field(default_factory=dict)
     board: Mapping[str, Any] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -133,6 +137,7 @@ def _read_document(document: dict[str, Any], name: str, folder: Path) -> Scenari
         "start_utc": _read_instant,
         "sensor": lambda table: fields.read_table(table, SENSOR_KEYS, "sensor."),
         "board": lambda table: fields.read_table(table, BOARD_KEYS, "board."),
+        "building": read_building,
         "settings": _read_settings,
         "expect": lambda table: fields.read_table(table, EXPECT_KEYS, "expect."),
         "motion": lambda tables: _read_motions(tables, folder),
@@ -141,6 +146,7 @@ def _read_document(document: dict[str, Any], name: str, folder: Path) -> Scenari
     values = fields.read_table(document, checks, "")
     values.pop("version", None)
     motions, end_s = values.pop("motion", ((), 0.0))
+    values["building"], values["floor"] = values.get("building", (None, 0))
     faults = values.pop("fault", ())
     end_s = max(end_s, values.pop("duration_s", 0.0))
     for at_s, fault in faults:
