@@ -1,14 +1,27 @@
 """The one record type that passes between readers, analysis, reports and the driver."""
 
-from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import Literal
+import os
+import re
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from host.errors import BadInput
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 COMPONENT_NAMES = ("ns", "ew", "ud")
 GAL_PER_G = 980.665
+GAL_PER_M_S2 = 100.0
+
+_NOMINAL_AZIMUTH_DEG = {"ns": 0, "ew": 90}
+#: SEED keeps the letters N and E for axes within this angle of north and east.
+_TURNED_DEG = 5
+_SITE = ("station_name", "latitude_deg", "longitude_deg", "elevation_m")
 
 Floats = NDArray[np.float64]
 
@@ -44,6 +57,10 @@ class Component:
     gal_per_count: float | None = None
     channel: str = ""
 
+    def __repr__(self) -> str:
+        peak_gal = np.abs(np.asarray(self.acc_gal) - self.offset_gal).max(initial=0)
+        return f"<Component: {len(self.acc_gal)} samples, peak {peak_gal:.4g} gal>"
+
     @property
     def offset_gal(self) -> float:
         """What the samples read at rest: the mean of raw counts, else zero."""
@@ -67,6 +84,71 @@ class Record:
     elevation_m: float | None = None
     #: What a user should be told about how the record was read or changed.
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Record {self._heading()}: {', '.join(self.components)}>"
+
+    def _heading(self) -> str:
+        code = ".".join(filter(None, (self.network, self.station, self.location)))
+        duration_s = max(
+            (
+                len(each.acc_gal) / self.rate_hz if each.times_s is None else each.times_s[-1]
+                for each in self.components.values()
+            ),
+            default=0,
+        )
+        start = self.start_utc and f"{self.start_utc.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+        return ", ".join(filter(None, (code, start, f"{duration_s:g} s at {self.rate_hz:g} Hz")))
+
+    def to_obspy(self) -> Any:
+        """An ObsPy Stream in m/s², with any offset and sensor's response still in it.
+
+        `stats.yure` keeps what ObsPy has no field for, so that `from_obspy` gives the record back.
+        """
+        import obspy
+
+        shared = {
+            "network": self.network,
+            "station": self.station,
+            "location": self.location,
+            "sampling_rate": self.rate_hz,
+            "starttime": obspy.UTCDateTime(self.start_utc or 0),
+        }
+        traces = []
+        for name, each in self.components.items():
+            channel = channel_code(self, name)
+            ours = {
+                "channel": channel,
+                "azimuth_deg": each.azimuth_deg,
+                "sensor": each.sensor and asdict(each.sensor),
+                "gal_per_count": each.gal_per_count,
+                "site": {key: getattr(self, key) for key in _SITE},
+                "notes": self.notes,
+            }
+            acc_m_s2 = np.asarray(_resampled(each, self.rate_hz).acc_gal) / GAL_PER_M_S2
+            traces.append(obspy.Trace(acc_m_s2, shared | {"channel": channel, "yure": ours}))
+        return obspy.Stream(traces)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the components, less any offset, in a notebook or a window, or into a file."""
+        from matplotlib import pyplot
+
+        if not self.components:
+            raise BadInput("the record has no components")
+        count = len(self.components)
+        figure = pyplot.figure(figsize=(9, 1 + 1.5 * count), layout="constrained")
+        rows = figure.subplots(count, sharex=True, sharey=True, squeeze=False)[:, 0]
+        for axes, (name, each) in zip(rows, self.without_offset().components.items(), strict=True):
+            axes.plot(self.sample_times_s(name), each.acc_gal, linewidth=0.6)
+            axes.set(ylabel=f"{name.upper()} (gal)", xmargin=0)
+        rows[0].set_title(self._heading(), parse_math=False)
+        rows[-1].set_xlabel("Time (s)")
+        if path is None:
+            pyplot.show()
+        else:
+            pyplot.close(figure)
+            figure.savefig(path, dpi=150)
+        return figure
 
     def sample_times_s(self, name: str) -> Floats:
         """The times of one component's samples from the record's start, even or not."""
@@ -97,6 +179,22 @@ class Record:
             notes += (f"uneven time steps were resampled at {self.rate_hz:g} Hz",)
         padded = {name: _padded(each, length) for name, each in even.items()}
         return replace(self, components=padded, notes=notes)
+
+
+def is_turned(record: Record, name: str) -> bool:
+    azimuth_deg = record.components[name].azimuth_deg
+    if name == "ud" or azimuth_deg is None:
+        return False
+    return abs((azimuth_deg - _NOMINAL_AZIMUTH_DEG[name] + 180) % 360 - 180) > _TURNED_DEG
+
+
+def channel_code(record: Record, name: str) -> str:
+    """The component's own code; one is made up where it has none, or K-NET's."""
+    own = record.components[name].channel
+    if own and not re.fullmatch(r"(NS|EW|UD)\d?", own):
+        return own
+    letters = "12Z" if any(is_turned(record, each) for each in record.components) else "NEZ"
+    return "HN" + letters[("ns", "ew", "ud").index(name)]
 
 
 def _resampled(component: Component, rate_hz: float) -> Component:

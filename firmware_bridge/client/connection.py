@@ -2,14 +2,18 @@
 
 import hashlib
 import hmac
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from firmware_bridge import protocol
 from firmware_bridge.client.errors import LocalError, PeerError
 from firmware_bridge.client.frames import Frame, FrameReader, Junk
 from firmware_bridge.client.words import State, unpack_words
 from onboard import figures
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 _STATE_BYTES = 4 * protocol.STATE_WORDS
 _KEY_ROUNDS = 200_000
@@ -41,7 +45,14 @@ class Samples:
     #: Its stamp is on the first frame.
     state: State
     #: ns, ew, ud, ns... as little-endian 16-bit counts.
-    counts: bytes
+    counts: bytes = field(repr=False)
+
+    @property
+    def array(self) -> "NDArray[np.int16]":
+        """The counts with a row for each instant and the columns ns, ew, ud."""
+        import numpy as np
+
+        return np.frombuffer(self.counts, "<i2").reshape(-1, 3).astype(np.int16)
 
 
 @dataclass(frozen=True)

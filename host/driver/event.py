@@ -1,7 +1,7 @@
 """A downloaded event: verified, decoded, and as a record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -27,13 +27,18 @@ class Event:
     #: As `Recorder.maxima()` gives them. None only in what was saved of a damaged event.
     maxima: dict[str, Any] | None
     #: Those that it was recorded with, nested.
-    settings: dict[str, Any] = field(repr=False)
+    settings: dict[str, Any]
     serial: str
     firmware: str
     #: What the ADC gave: a row for each frame, and the columns ns, ew, ud.
-    counts: "NDArray[np.int16]" = field(repr=False)
+    counts: "NDArray[np.int16]"
     #: Runs of frames that the recorder lost and filled in: `start_s`, `lost_frames`.
     gaps: list[dict[str, Any]]
+
+    def __repr__(self) -> str:
+        start = self.summary["start_utc"] or "undated"
+        figures = "{duration_s:g} s, level {alert_level}, {pga_gal:.4g} gal".format(**self.summary)
+        return f"<Event {self.summary['id']} of {self.serial}, {start}: {figures}>"
 
     @property
     def record(self) -> "Record":

@@ -5,14 +5,13 @@ import os
 import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import serial
 
-from firmware_bridge.client import settings as codec
-from firmware_bridge.client import words
-from firmware_bridge.client.connection import Maxima, Streamed, derive_key
-from firmware_bridge.settings import RELAYS
+from firmware_bridge.client import settings as codec, words
+from firmware_bridge.client.connection import Maxima, Samples, Streamed, derive_key
+from firmware_bridge.settings import CHANNELS, RELAYS
 from host.driver import sharing
 from host.driver.catalogue import Catalogue
 from host.driver.clock import ClockReading, read_clock
@@ -22,11 +21,15 @@ from host.driver.line import Line
 from host.driver.link import Link, Trace
 from host.driver.partial import Partial
 from host.driver.port import DEFAULT_BAUD, check_baud, open_port
-from host.driver.status import describe_selftest, describe_state, describe_status
+from host.driver.status import describe_selftest, describe_state, describe_status, gal_per_count
 from host.driver.stream import Stream
 from host.driver.transfer import Transfer
 from host.errors import BadInput, Refused, YureError
 from onboard.figures import FIGURE_COUNT
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 Progress = Callable[[int, int], object]
 
@@ -130,6 +133,11 @@ class Recorder:
         if isinstance(message, Maxima):
             described["maxima"] = {"now": words.describe_maxima(message.figures, settings)}
         return described
+
+    def acc_gal(self, message: Samples) -> "NDArray[np.float64]":
+        """Streamed counts times each channel's gain, offset and all, in the columns ns, ew, ud."""
+        settings = self._configuration(message.state).values
+        return message.array * [gal_per_count(settings, channel) for channel in CHANNELS]
 
     def settings(self) -> dict[str, Any]:
         return codec.nest(self._configuration().values)

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import textwrap
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -32,11 +31,11 @@ def read_settings_file(path: str | os.PathLike[str]) -> dict[str, Any]:
 
     `board.*` keys are checked only when they reach a recorder, which alone knows them.
     """
-    from host.formats.common.source import read_text
+    from host.formats import read_toml
 
-    text = read_text(path, _MOST_BYTES)
+    document, text = read_toml(path, _MOST_BYTES)
     try:
-        values = codec.flatten(_parse(text))
+        values = codec.flatten(document)
         _check_version(values.pop("version", VERSION))
     except LocalError as error:
         raise BadInput(f"{path}: {error}") from None
@@ -49,41 +48,6 @@ def read_settings_file(path: str | os.PathLike[str]) -> dict[str, Any]:
             except LocalError as error:
                 raise BadInput(f"{path}: {_place(text, key)}{error}") from None
     return values
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise LocalError("is nested too deeply to be a settings file") from None
-    except ValueError as error:
-        cause, _, place = str(error).partition(" (at line ")
-        if not place:
-            raise LocalError(f"is not TOML: {error}") from None
-        number = int(place.partition(",")[0])
-        line = text.split("\n")[number - 1].strip()
-        raise LocalError(f"line {number}: {_advice(line, cause)}: {line:.60}") from None
-
-
-def _advice(line: str, cause: str) -> str:
-    value = line.partition("=")[2].partition("#")[0].strip()
-    if cause.startswith(("Cannot overwrite", "Cannot declare")):
-        return "this is given twice"
-    if re.search("[\u00a0\u3000]", line):
-        return "it holds a no-break or full-width space; use a plain one"
-    if re.search("[“”‘’„«»]", line):
-        return 'use straight quotes (")'
-    if re.fullmatch(r"[-+]?\d+,\d+", value):
-        return "write a decimal point, and no comma in a number"
-    if value.lower() in ("true", "false", "yes", "no", "on", "off"):
-        return 'write true or false in small letters, and a word such as "off" in quotes'
-    if re.fullmatch(r"[-+]?\.\d+|[-+]?\d+\.", value):
-        return "a decimal point needs a digit on each side"
-    if re.fullmatch(r"[-+]?[\d.]+ *[a-z%°].*", value):
-        return "write the number without its unit, which is in the key's name"
-    if re.match(r"\w", value):
-        return "put text and codes in quotes"
-    return f"is not TOML ({cause})"
 
 
 def _check_version(version: Any) -> None:

@@ -10,14 +10,14 @@ import numpy as np
 from host.errors import BadInput
 from host.files.atomic import replacing
 from host.formats.agency.knet import write_knet
-from host.formats.common.codes import check_codes, is_turned
+from host.formats.common.codes import check_codes
 from host.formats.common.limits import check_rate
 from host.formats.common.source import StrPath
 from host.formats.exchange.mseed import write_mseed
 from host.formats.exchange.sac import write_sac
 from host.formats.exchange.stationxml import inventory
 from host.formats.text.csv_writer import write_csv
-from host.record import COMPONENT_NAMES, Record
+from host.record import COMPONENT_NAMES, Record, is_turned
 
 FORMATS = ("mseed", "sac", "knet", "csv")
 

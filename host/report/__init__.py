@@ -3,7 +3,4 @@
 from host.report.images import plot_integration, plot_spectra
 from host.report.page import render
 
-#: The name under which `host` offers it.
-render_report = render
-
-__all__ = ["plot_integration", "plot_spectra", "render", "render_report"]
+__all__ = ["plot_integration", "plot_spectra", "render"]

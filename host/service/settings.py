@@ -4,7 +4,6 @@ import difflib
 import os
 import re
 import reprlib
-import tomllib
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import partial
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from host.errors import BadInput
-from host.formats import read_text
+from host.formats import read_text, read_toml
 
 VERSION = 1
 MOST_RECORDERS = 200
@@ -173,29 +172,11 @@ _PLAIN_TABLES = {
 
 def read_settings(path: Path) -> Settings:
     """Raises BadInput, in one line that names the file and the key."""
-    text = read_text(path, _MOST_BYTES)
+    document = read_toml(path, _MOST_BYTES).document
     try:
-        return _read_document(tomllib.loads(text), path.absolute().parent)
-    except tomllib.TOMLDecodeError as error:
-        raise BadInput(f"{path}: is not valid TOML: {error}{_hint(text, str(error))}") from error
-    except RecursionError as error:
-        raise BadInput(f"{path}: is nested too deeply to be station settings") from error
+        return _read_document(document, path.absolute().parent)
     except ValueError as error:
         raise BadInput(f"{path}: {error}") from error
-
-
-def _hint(text: str, complaint: str) -> str:
-    place = re.search(r"line (\d+)", complaint)
-    line = text.split("\n")[int(place[1]) - 1] if place else ""
-    if re.search("[“”‘’]", line):
-        return '; use straight quotes (")'
-    if re.search("[\u00a0\u200b\u3000]", line):
-        return "; that line holds a space that is not a plain one"
-    if re.match(r"\s*\[+\s*recorder", line, re.IGNORECASE):
-        return "; begin each recorder with [[recorder]]"
-    if re.search(r"=\s*[^\s\"'\d[]", line):
-        return "; text needs quotes, and true and false are in small letters"
-    return ""
 
 
 def _folded(table: Any, place: str) -> dict[str, Any]:

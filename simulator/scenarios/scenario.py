@@ -1,7 +1,6 @@
 """A scenario: the motions, the sensor, the faults and the expected outcome of one run."""
 
 import math
-import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -96,29 +95,19 @@ def load_scenario(source: str | Path) -> Scenario:
     """A built-in scenario by its name, or else a TOML file."""
     name, path = fields.spelled(str(source)), Path(source)
     if isinstance(source, str) and name in scenario_names():
-        return _parse((_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8"), name, _BUILT_IN)
+        text = (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
+        return _read_document(tomllib.loads(text), name, _BUILT_IN)
     if str(source).replace("-", "_").isidentifier() and not path.is_file():
         known = ", ".join(scenario_names())
         raise SimulatorError(f"no scenario {source}: give a file, or one of {known}")
     try:
-        text = from_host("read_text")(path, MAX_FILE_BYTES)
+        document = from_host("read_toml")(path, MAX_FILE_BYTES).document
     except ValueError as error:
         raise SimulatorError(str(error)) from error
-    return _parse(text, str(source), path.parent)
-
-
-def _parse(text: str, name: str, folder: Path) -> Scenario:
     try:
-        return _read_document(tomllib.loads(text), name, folder)
-    except SimulatorError as error:
-        raise SimulatorError(f"{name}: {error}") from error
-    except RecursionError:
-        raise SimulatorError(f"{name}: its tables or lists nest too deeply") from None
+        return _read_document(document, str(source), path.parent)
     except ValueError as error:
-        # The line's repr shows up a no-break space or a curly quote.
-        place = re.search(r"at line (\d+)", str(error))
-        line = ": " + ascii(text.split("\n")[int(place[1]) - 1][:80]) if place else ""
-        raise SimulatorError(f"{name}: is not valid TOML: {error}{line}") from error
+        raise SimulatorError(f"{source}: {error}") from error
 
 
 def _read_document(document: dict[str, Any], name: str, folder: Path) -> Scenario:

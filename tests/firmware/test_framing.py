@@ -2,8 +2,7 @@ import zlib
 
 import crcmod._crcfunpy
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from firmware_bridge import protocol
 from firmware_bridge.client.connection import Connection, Reply

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from obspy.io.stationxml.core import validate_stationxml
 
 import host

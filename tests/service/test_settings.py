@@ -74,7 +74,7 @@ def test_secrets_come_from_a_file_or_the_environment_and_are_never_printed(tmp_p
     [
         ("", "needs 1 to 200 [[recorder]]"),
         (f"version = 2\nnovelty = 1\n{ONE}", "is of version 2, and this yure reads 1"),
-        ("[[recorder]]\nport = /dev/ttyUSB0\n", "(at line 2, column 8); text needs quotes"),
+        ("[[recorder]]\nport = /dev/ttyUSB0\n", "line 2: put text and codes in quotes"),
         ("[[recorder]]\nport = “/dev/a”\n", "use straight quotes"),
         ('[recorder]\nport = "a"\n[recorder]\nport = "b"', "begin each recorder with [[recorder]]"),
         ('[[recorders]]\nport = "a"', "recorders is not a setting; did you mean recorder?"),

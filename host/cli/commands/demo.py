@@ -13,7 +13,6 @@ from host.cli.views.demo import Panel, change_line
 from host.cli.views.maxima import print_maxima
 from host.driver import Maxima, Recorder, Samples, StateChange
 from simulator import VirtualRecorder
-from simulator.physics.adc import GAL_PER_COUNT
 
 #: The alert has risen all the way by then, so the rest is shown faster.
 _RISE_S = 42.0
@@ -89,8 +88,7 @@ def _animate(
         if isinstance(message, Maxima):
             panel.maxima = recorder.describe(message)["maxima"]["now"]
         elif isinstance(message, Samples):
-            counts = np.frombuffer(message.counts, "<i2").reshape(-1, 3)
-            panel.add_samples(time_s, counts * GAL_PER_COUNT, message.state)
+            panel.add_samples(time_s, recorder.acc_gal(message), message.state)
         if time_s >= span_s:
             return
         share = float(np.interp(time_s, (0, _RISE_S, span_s), (0, _RISE_SHARE, 1)))

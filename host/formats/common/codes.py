@@ -6,31 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from host.errors import BadInput
-from host.record import Component, Record
+from host.record import Component, Record, channel_code
 
 #: The longest network, station, location and channel codes. K-NET's limit is ObsPy's.
 _LONGEST = {"mseed": (2, 5, 2, 3), "sac": (8, 8, 8, 8), "knet": (None, 7, None, None)}
-_NOMINAL_AZIMUTH_DEG = {"ns": 0, "ew": 90}
-#: SEED keeps the letters N and E for axes within this angle of north and east.
-_TURNED_DEG = 5
 #: SAC's floats hold whole numbers exactly up to here.
 MAX_COUNT = 2**24
-
-
-def is_turned(record: Record, name: str) -> bool:
-    azimuth_deg = record.components[name].azimuth_deg
-    if name == "ud" or azimuth_deg is None:
-        return False
-    return abs((azimuth_deg - _NOMINAL_AZIMUTH_DEG[name] + 180) % 360 - 180) > _TURNED_DEG
-
-
-def channel_code(record: Record, name: str) -> str:
-    """The component's own code; one is made up where it has none, or K-NET's."""
-    own = record.components[name].channel
-    if own and not re.fullmatch(r"(NS|EW|UD)\d?", own):
-        return own
-    letters = "12Z" if any(is_turned(record, each) for each in record.components) else "NEZ"
-    return "HN" + letters[("ns", "ew", "ud").index(name)]
 
 
 def check_codes(record: Record, format: str) -> None:

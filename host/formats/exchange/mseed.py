@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from host.formats.common.codes import channel_code, raw_counts
+from host.formats.common.codes import raw_counts
 from host.formats.common.directions import channel_direction
 from host.formats.common.limits import check_count, check_rate
 from host.formats.common.source import Source
 from host.formats.common.trace import EPOCH, POSSIBLE_YEARS, Options, Station, Trace
 from host.formats.exchange.scaling import known_start, scale
 from host.formats.exchange.stationxml import Calibration, Catalogue
-from host.record import Component, Record
+from host.record import Component, Record, channel_code
 
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0].{12}", re.DOTALL)
 _DAMAGE = re.compile(r"integrity|skip|end of file|not enough|only has|corrupt", re.IGNORECASE)

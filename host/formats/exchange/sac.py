@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from host.formats.common.codes import channel_code, raw_counts
+from host.formats.common.codes import raw_counts
 from host.formats.common.directions import oriented
 from host.formats.common.export_fields import VERSION, check_version, checked_sensor
 from host.formats.common.limits import check_count
@@ -22,7 +22,7 @@ from host.formats.common.trace import Options, Station, Trace, on_day_of_year
 from host.formats.common.units import GAL, Unit
 from host.formats.exchange.scaling import known_start, scale
 from host.formats.exchange.stationxml import GAL_PER_M_S2, Catalogue
-from host.record import Component, Floats, Record
+from host.record import Component, Floats, Record, channel_code
 
 _HEADER_BYTES = 632
 _VERSION_AT, _COUNT_AT = 304, 316

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from host.errors import BadInput
-from host.formats.common.codes import channel_code, raw_counts
+from host.formats.common.codes import raw_counts
 from host.formats.common.directions import Direction, oriented
 from host.formats.common.export_fields import MARK, VERSION, component_facts, pairs, parse_facts
 from host.formats.common.source import Source
 from host.formats.common.trace import Station
 from host.formats.common.units import Unit, parse_unit
-from host.record import Component, Record, Sensor
+from host.record import Component, Record, Sensor, channel_code
 
 MAX_BYTES = 2**28
 #: How many XML files beside a waveform are searched for its channel.

@@ -8,8 +8,7 @@ from datetime import date
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from host.service.archive import sds
 from host.service.archive.packing import Block, Packer, Source

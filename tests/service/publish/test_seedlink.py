@@ -6,8 +6,7 @@ from xml.etree import ElementTree
 
 import obspy
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from host.service.archive.packing import Packed, Source
 from host.service.archive.ring import Ring

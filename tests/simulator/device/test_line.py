@@ -1,8 +1,7 @@
 """One direction of the serial line."""
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from simulator.device.line import HARMS, Wire
 

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from simulator import SimulatorError, load_scenario
 from simulator.device import faults
@@ -54,8 +53,8 @@ def test_version_1_as_people_save_it(tmp_path, save):
         ("", "empty"),
         ("version = 2\nnovelty = 1", "version 2 needs a newer yure"),
         ("version = ", "not valid TOML"),
-        ("\nseed =\xa01", r"line 2.*'seed =\\xa01'"),
-        ("a = " + "[" * 5000, "nest too deeply"),
+        ("\nseed =\xa01", r"line 2: it holds a no-break"),
+        ("a = " + "[" * 5000, "nested too deeply"),
         ("motions = []", "motions: unknown key; did you mean motion"),
         ("seed = 1\nSeed = 2", "Seed: is given twice"),
         ("start_utc = 2024-01-01", "start_utc: must be a time"),

@@ -104,3 +104,22 @@ def test_yure_port_runs_the_same_tests_on_that_recorder(project):
     assert "yure_sim.shake needs the simulator" in printed
     assert (settings["station"]["code"], settings["relay"]["1"]["polarity"]) == ("YURE", "energise")
     assert [entry["kind"] for entry in log].count("settings") == 6
+
+
+OWN_NAMES = ("host", "simulator", "onboard", "firmware_bridge", "yure")
+
+
+@pytest.mark.parametrize("folder", [".", "tests"])
+def test_a_project_keeps_its_own_modules_of_our_names(tmp_path, folder):
+    """`python -m pytest` finds those on top before our plugin loads, and the others after."""
+    (tmp_path / folder).mkdir(exist_ok=True)
+    for name in OWN_NAMES:
+        (tmp_path / folder / f"{name}.py").write_text("FLOORS = 12")
+    (tmp_path / folder / "test_own.py").write_text(
+        f"import {', '.join(OWN_NAMES)}\n"
+        f"def test_own(): assert {' == '.join(f'{name}.FLOORS' for name in OWN_NAMES)}\n"
+        "def test_fixture(yure_sim): pass\n"
+    )
+    printed = run_pytest(tmp_path)
+    assert "1 passed, 1 error" in printed, printed
+    assert f"{tmp_path / folder / 'host.py'} hides yure's package `host`" in printed

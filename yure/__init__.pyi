@@ -1,0 +1,51 @@
+from host.analysis import (
+    film_record as film_record,
+    fourier_spectrum as fourier_spectrum,
+    response_history as response_history,
+    response_spectrum as response_spectrum,
+    rotated_spectrum as rotated_spectrum,
+)
+from host.driver import (
+    DamagedEvent as DamagedEvent,
+    Event as Event,
+    Maxima as Maxima,
+    Recorder as Recorder,
+    Samples as Samples,
+    StateChange as StateChange,
+    Stream as Stream,
+    read_settings_file as read_settings_file,
+    save_event as save_event,
+    write_settings_file as write_settings_file,
+)
+from host.errors import (
+    BadInput as BadInput,
+    Refused as Refused,
+    Unreachable as Unreachable,
+    YureError as YureError,
+)
+from host.formats import from_obspy as from_obspy, read as read, write as write
+from host.record import Component as Component, Record as Record, Sensor as Sensor
+from host.report import plot_integration as plot_integration, plot_spectra as plot_spectra
+from host.workflows.batch import analyze_files as analyze_files
+from host.workflows.film import read_film as read_film
+from host.workflows.inputs import (
+    analyze as analyze,
+    ground_motion as ground_motion,
+    integrate as integrate,
+    render_report as render_report,
+    spectra as spectra,
+)
+from simulator.errors import SimulatorError as SimulatorError
+from simulator.motions.motion import Motion as Motion
+from simulator.physics.adc import digitize as digitize
+from simulator.physics.building import ShearBuilding as ShearBuilding
+from simulator.physics.sensor import SensorModel as SensorModel
+from simulator.ports.terminal import PseudoTerminal as PseudoTerminal
+from simulator.recorder import VirtualRecorder as VirtualRecorder
+from simulator.scenarios.scenario import (
+    Scenario as Scenario,
+    load_scenario as load_scenario,
+    scenario_names as scenario_names,
+)
+
+__version__: str
