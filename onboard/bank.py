@@ -2,10 +2,10 @@
 
 Equations, for each horizontal, with w the relative velocity and v the ground's (leapfrog form):
 
-    w -= change of v
-    y += k w                     the spring's pull, half a step ahead
+    w -= k2 y + change of v      k2 y is the spring's pull
+    y += k1 w                    half a step ahead; k1 k2 is the stiffness k
     out = w - c w / 2 + v        absolute velocity; without v for SI
-    w -= y + c w
+    w -= c w                     c is the damping, c1 c2
 
 Sva is of the high-passed v. SI and PGD are defined without that filter, so their v is the integral
 of the plain acceleration. Fed with displacement in place of v, the same steps give the
@@ -16,9 +16,10 @@ others step at 100 Hz, and Sva's from 4 s on at 50 Hz. Sva's v is its mean over 
 its nulls just where a frequency would alias onto the oscillators. At 50 Hz an eighth of its second
 difference makes up for what the mean and the step take from high frequencies.
 
-Formats: w is in 1/320000 cm/s (or cm), and y has `gain` more fraction bits. k and c are 15-bit
-mantissas, each with its shift.
-Range: all that `ground` gives. `out` is held within 2**29 (1677 cm/s), which bounds w and y.
+Formats: w is in 1/320000 cm/s (or cm). k1, k2, c1 and c2 have 9 bits and a shift, so each product
+takes one instruction, on all but the last 8 bits of a number. y is a quarter to a half of w.
+Range: all that `ground` gives. `out` is held within 2**29 (1677 cm/s), which keeps w and y below
+1.14 * 2**30, where a product would wrap.
 """
 
 from onboard import design
@@ -49,23 +50,25 @@ _SLOW_CHANGE = const(14)
 _SLOW_FED = const(16)
 _DECIMATOR = const(18)
 
-# Then come the groups, each a header and its oscillators' records.
+# Then come the groups, each a header and its oscillators' records. A header is as long as a record
+# and has no `_K1`, which ends the group before it; an empty header ends the last.
 _GROUPS = const(4)
-_COUNT = const(0)
+_BYTES = const(0)
 _FIRST_FIGURE = const(1)
 _TICK_SHIFT = const(2)
-_HEADER = const(3)
 
 _NS = const(0)
-_NS_SPRING = const(1)
+_NS_Y = const(1)
 _EW = const(2)
-_EW_SPRING = const(3)
-_STIFFNESS = const(4)
-_STIFFNESS_SHIFT = const(5)
-_DAMPING = const(6)
-_DAMPING_SHIFT = const(7)
-_GAIN = const(8)
-_RECORD = const(9)
+_EW_Y = const(3)
+_K1 = const(4)
+_K1_SHIFT = const(5)
+_K2 = const(6)
+_K2_SHIFT = const(7)
+_C1 = const(8)
+_C2 = const(9)
+_C_SHIFT = const(10)
+_RECORD = const(11)
 
 # A row of `steps` has four numbers for each group: the change of v for ns and ew, and what `out`
 # adds. Each group fills as many rows as it takes steps.
@@ -90,7 +93,7 @@ def step_rows(frames_at_200_hz: int) -> "array[int]":
 
 
 def allocate() -> "array[int]":
-    return design.zeros(_DECIMATOR + _GROUPS * _HEADER + (SI_COUNT + 1 + PERIOD_COUNT) * _RECORD)
+    return design.zeros(_DECIMATOR + (_GROUPS + 1 + SI_COUNT + 1 + PERIOD_COUNT) * _RECORD)
 
 
 def put_at_rest(bank: "array[int]", rate_hz: int) -> None:
@@ -103,15 +106,20 @@ def put_at_rest(bank: "array[int]", rate_hz: int) -> None:
         (SVA, 100, 50, periods_ms[:_FAST_PERIODS]),
         (SVA + _FAST_PERIODS, 50, 50, periods_ms[_FAST_PERIODS:]),
     ):
-        design.store(bank, at, (len(periods), figure, 100 // step_hz))
-        at += _HEADER
+        design.store(bank, at, (4 * _RECORD * (1 + len(periods)), figure, 100 // step_hz))
+        at += _RECORD
         for period_ms in periods:
-            stiffness, damping, angle = design.oscillator(period_ms, damping_milli, step_hz)
-            # y is at most half of w, which leaves room for the static pull of a wrong offset.
-            gain = design.headroom(angle, design.ONE // 2)
-            spring, drag = design.mantissa(stiffness << gain, 16), design.mantissa(damping // 2, 16)
-            design.store(bank, at, (0, 0, 0, 0) + spring + drag + (gain,))
+            design.store(bank, at, _record(period_ms, damping_milli, step_hz))
             at += _RECORD
+
+
+def _record(period_ms: int, damping_milli: int, step_hz: int) -> "tuple[int, ...]":
+    stiffness, damping, angle = design.oscillator(period_ms, damping_milli, step_hz)
+    k1, k2, k_shift = design.factors(stiffness)
+    c1, c2, c_shift = design.factors(damping)
+    # y is at most half of w, which leaves room for the static pull of a wrong offset.
+    k2_shift = design.headroom(angle << 8, k2 * design.ONE // 2)
+    return (0, 0, 0, 0, k1, k_shift - 16 - k2_shift, -k2, k2_shift, c1, -c2, c_shift - 17)
 
 
 @micropython.viper
@@ -171,64 +179,51 @@ def swing(state: ptr32, w: int, motion: ptr32, steps: ptr32, cells: ptr32) -> in
             state[_SLOW_FED] = w
             slow_step = ptr32(uint(slow_step) + _STEP_BYTES)
 
-    state = ptr32(uint(bank) + 4 * _DECIMATOR)
-    for _ in range(_GROUPS):
-        step_count = (last_tick >> state[_TICK_SHIFT]) - (first_tick >> state[_TICK_SHIFT])
-        cell = ptr32(uint(cells) + 8 * state[_FIRST_FIGURE])
-        remaining = state[_COUNT]
-        state = ptr32(uint(state) + 4 * _HEADER)
-        while remaining:
-            remaining -= 1
-            shift = cell[1] + _FIGURE_SHIFT
-            step = ptr32(uint(steps) + 0)
-            left = step_count
-            while left:
-                left -= 1
-                w = state[_NS] - step[0]
-                state[_NS_SPRING] = (
-                    (((w & low_bits) * state[_STIFFNESS] >> 16) + (w >> 16) * state[_STIFFNESS])
-                    >> state[_STIFFNESS_SHIFT]
-                ) + state[_NS_SPRING]
-                half_drag = (
-                    ((w & low_bits) * state[_DAMPING] >> 16) + (w >> 16) * state[_DAMPING]
-                ) >> state[_DAMPING_SHIFT]
-                w -= half_drag
-                state[_NS] = w - (state[_NS_SPRING] >> state[_GAIN]) - half_drag
-                ns = (w + step[2]) >> shift
+    group = ptr32(uint(bank) + 4 * _DECIMATOR)
+    while group[_BYTES]:
+        step = ptr32(uint(steps) + 0)
+        left = (last_tick >> group[_TICK_SHIFT]) - (first_tick >> group[_TICK_SHIFT])
+        while left:
+            left -= 1
+            ns_change = step[0]
+            ew_change = step[1]
+            ns_ground = step[2]
+            ew_ground = step[3]
+            step = ptr32(uint(step) + _STEP_BYTES)
+            cell = ptr32(uint(cells) + 8 * group[_FIRST_FIGURE])
+            state = ptr32(uint(group) + 4 * _RECORD)
+            while state[_K1]:
+                w = ((state[_NS_Y] >> 8) * state[_K2] >> state[_K2_SHIFT]) + state[_NS] - ns_change
+                state[_NS_Y] = ((w >> 8) * state[_K1] >> state[_K1_SHIFT]) + state[_NS_Y]
+                state[_NS] = (((w >> 8) * state[_C1] >> 9) * state[_C2] >> state[_C_SHIFT]) + w
+                ns = ((state[_NS] - w >> 1) + w + ns_ground) >> _FIGURE_SHIFT >> cell[1]
 
-                w = state[_EW] - step[1]
-                state[_EW_SPRING] = (
-                    (((w & low_bits) * state[_STIFFNESS] >> 16) + (w >> 16) * state[_STIFFNESS])
-                    >> state[_STIFFNESS_SHIFT]
-                ) + state[_EW_SPRING]
-                half_drag = (
-                    ((w & low_bits) * state[_DAMPING] >> 16) + (w >> 16) * state[_DAMPING]
-                ) >> state[_DAMPING_SHIFT]
-                w -= half_drag
-                state[_EW] = w - (state[_EW_SPRING] >> state[_GAIN]) - half_drag
-                w = (w + step[3]) >> shift
-                step = ptr32(uint(step) + _STEP_BYTES)
+                w = ((state[_EW_Y] >> 8) * state[_K2] >> state[_K2_SHIFT]) + state[_EW] - ew_change
+                state[_EW_Y] = ((w >> 8) * state[_K1] >> state[_K1_SHIFT]) + state[_EW_Y]
+                state[_EW] = (((w >> 8) * state[_C1] >> 9) * state[_C2] >> state[_C_SHIFT]) + w
+                w = ((state[_EW] - w >> 1) + w + ew_ground) >> _FIGURE_SHIFT >> cell[1]
 
                 # The peak of (ns, w), as `maxima` keeps it. At the last shift the mass hits a stop.
                 while ((w + half_range) | (ns + 0x8000)) >> 16:
-                    if shift < _LAST_SHIFT:
-                        shift += 1
+                    if cell[1] < _LAST_SHIFT - _FIGURE_SHIFT:
+                        cell[1] = cell[1] + 1
                         cell[0] = cell[0] >> 2
                         ns >>= 1
                         w >>= 1
                     elif (ns + half_range) >> 16:
                         stop = 0x7FFF if ns > 0 else -0x7FFF
-                        state[_NS] = ((stop - ns) << shift) + state[_NS]
+                        state[_NS] = ((stop - ns) << _LAST_SHIFT) + state[_NS]
                         ns = stop
                     else:
                         stop = 0x7FFF if w > 0 else -0x7FFF
-                        state[_EW] = ((stop - w) << shift) + state[_EW]
+                        state[_EW] = ((stop - w) << _LAST_SHIFT) + state[_EW]
                         w = stop
-                w = w * w - 1 + ns * ns
+                w *= w
+                w = ns * ns - 1 + w
                 if w > cell[0]:
                     cell[0] = w
-            cell[1] = shift - _FIGURE_SHIFT
-            cell = ptr32(uint(cell) + 8)
-            state = ptr32(uint(state) + 4 * _RECORD)
+                cell = ptr32(uint(cell) + 8)
+                state = ptr32(uint(state) + 4 * _RECORD)
         steps = ptr32(uint(steps) + 16)
+        group = ptr32(uint(group) + group[_BYTES])
     return 0

@@ -7,6 +7,8 @@ c and the stiffness k are small numbers that keep their precision.
 
 from array import array
 
+from onboard.viper import const, micropython
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 ONE = 1 << 40
 TWO_PI = 6_908_435_304_715
 BUTTERWORTH_DAMPING = 777_472_127_994
+_LARGEST_FACTOR = const(448)
 
 
 def zeros(count: int) -> "array[int]":
@@ -43,6 +46,29 @@ def mantissa(value: int, bits: int) -> "tuple[int, int]":
     """m below 2**15, and the largest shift, with which m >> shift is `value` in Q`bits`."""
     shift = headroom(value, (ONE >> bits) * 0x7FFF)
     return fixed(value, bits + shift), shift
+
+
+def factors(value: int) -> "tuple[int, int, int]":
+    """Two factors up to 448, the smaller first, and the shift that makes their product `value`."""
+    shift = headroom(value, ONE << 17)
+    product = fixed(value, shift + 8)
+    larger = _best_factor(product)
+    return (product // larger + 128) >> 8, larger, shift
+
+
+@micropython.viper
+def _best_factor(product_q8: int) -> int:
+    best = 0
+    least_error = product_q8
+    for larger in range(256, _LARGEST_FACTOR + 1):
+        smaller = (product_q8 // larger + 128) >> 8
+        error = (smaller * larger << 8) - product_q8
+        if error < 0:
+            error = 0 - error
+        if smaller <= larger and error < least_error:
+            best = larger
+            least_error = error
+    return best
 
 
 def high_pass_gain(stiffness: int, damping: int) -> int:

@@ -45,9 +45,9 @@ _STEPS = const(4)
 _USES_CLASS = const(8)
 
 
-def si_period_ms(n: int) -> int:
-    """The midpoints of 13 equal steps in sqrt(T) from 0.1 to 2.5 s. Each weighs 4 n + 15."""
-    return (2500 * (4 * n + 15) ** 2 + 2112) // 4225
+def si_period_ms(index: int) -> int:
+    """The midpoints of 13 equal steps in sqrt(T) from 0.1 to 2.5 s. Each weighs 4 index + 15."""
+    return (2500 * (4 * index + 15) ** 2 + 2112) // 4225
 
 
 def empty_cells() -> "array[int]":
@@ -99,25 +99,27 @@ def read(cells: "array[int]", spans: "array[int]", span: int, out: "array[int]")
 
 
 @micropython.viper
-def track(cell: ptr32, t: int, rows: ptr32, row_bytes: int, count: int) -> int:
-    """Keep the peaks of three figures from figure `t` on; each row starts with their vectors."""
-    cell = ptr32(uint(cell) + 8 * t)
+def track(cell: ptr32, work: int, rows: ptr32, row_bytes: int, count: int) -> int:
+    """Keep the peaks of three figures, from number `work` on. A row starts with their vectors."""
+    cell = ptr32(uint(cell) + 8 * work)
     for column in range(3):
         row = ptr32(uint(rows) + 8 * column)
         left = count
         while left:
             left -= 1
-            ns = row[0] >> cell[1]
-            t = row[1] >> cell[1]
+            work = cell[1]
+            ns = row[0] >> work
+            work = row[1] >> work
             row = ptr32(uint(row) + row_bytes)
-            while ((t + 0x8000) | (ns + 0x8000)) >> 16:
+            while ((work + 0x8000) | (ns + 0x8000)) >> 16:
                 cell[0] = cell[0] >> 2
                 cell[1] = cell[1] + 1
                 ns >>= 1
-                t >>= 1
-            t = t * t - 1 + ns * ns
-            if t > cell[0]:
-                cell[0] = t
+                work >>= 1
+            work *= work
+            work = ns * ns - 1 + work
+            if work > cell[0]:
+                cell[0] = work
         cell = ptr32(uint(cell) + 8)
     return 0
 

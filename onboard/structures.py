@@ -68,9 +68,9 @@ def at_rest(period_ms: int, damping_milli: int, rate_hz: int) -> "array[int]":
 
 
 @micropython.viper
-def respond(state: ptr32, t: int, motion: ptr32, rows: ptr32) -> int:
-    """Take `t` rows of `motion`. Write a row of the response for each step; return how many."""
-    frames = t
+def respond(state: ptr32, work: int, motion: ptr32, rows: ptr32) -> int:
+    """Take `work` rows of `motion`, and return the number of steps: each writes one of `rows`."""
+    frames = work
     low_bits = 0x7FFF
     steps_shift = state[_STEPS_SHIFT]
     row_bytes = int(ROW_BYTES)
@@ -86,40 +86,41 @@ def respond(state: ptr32, t: int, motion: ptr32, rows: ptr32) -> int:
             left = 1 << steps_shift
             while left:
                 left -= 1
-                t = acc + state[_ACC_REST]
+                work = acc + state[_ACC_REST]
                 acc += slope
-                state[_ACC_REST] = t & 63
-                t = state[_VELOCITY] - (t >> 6)
-                if (t + _VELOCITY_LIMIT) >> 30:
-                    t = _VELOCITY_LIMIT if t > 0 else -_VELOCITY_LIMIT
-                state[_VELOCITY] = t
-                drag = ((t & low_bits) * state[_DAMPING] >> 15) + (t >> 15) * state[_DAMPING]
-                row[2] = (t - (drag >> 1 >> state[_GAIN])) >> 5
-                pull = ((t & low_bits) * state[_STIFFNESS] >> 15) + (t >> 15) * state[_STIFFNESS]
+                state[_ACC_REST] = work & 63
+                work = state[_VELOCITY] - (work >> 6)
+                if (work + _VELOCITY_LIMIT) >> 30:
+                    work = _VELOCITY_LIMIT if work > 0 else -_VELOCITY_LIMIT
+                state[_VELOCITY] = work
+                drag = ((work & low_bits) * state[_DAMPING] >> 15) + (work >> 15) * state[_DAMPING]
+                row[2] = (work - (drag >> 1 >> state[_GAIN])) >> 5
+                pull = (work & low_bits) * state[_STIFFNESS] >> 15
+                pull = (work >> 15) * state[_STIFFNESS] + pull
 
                 # y is half a step behind here, and so are Sd and Sa.
-                t = state[_SPRING]
-                t = ((t & 0xFFFF) * state[_TO_SD] >> 16) + (t >> 16) * state[_TO_SD]
-                row[0] = t >> state[_TO_SD_SHIFT]
-                t = (((drag + state[_LAST_DRAG]) >> 1) + state[_SPRING]) >> state[_GAIN]
+                work = state[_SPRING]
+                work = ((work & 0xFFFF) * state[_TO_SD] >> 16) + (work >> 16) * state[_TO_SD]
+                row[0] = work >> state[_TO_SD_SHIFT]
+                work = (((drag + state[_LAST_DRAG]) >> 1) + state[_SPRING]) >> state[_GAIN]
                 state[_LAST_DRAG] = drag
-                if t > _FORCE_LIMIT:
-                    t = _FORCE_LIMIT
-                if t + _FORCE_LIMIT < 0:
-                    t = -_FORCE_LIMIT
-                row[4] = t * 25 >> 1
+                if work > _FORCE_LIMIT:
+                    work = _FORCE_LIMIT
+                if work + _FORCE_LIMIT < 0:
+                    work = -_FORCE_LIMIT
+                row[4] = work * 25 >> 1
                 row = ptr32(uint(row) + RESPONSE_ROW_BYTES)
 
                 pull += state[_SPRING_REST]
-                t = pull >> state[_STIFFNESS_SHIFT]
-                state[_SPRING_REST] = pull - (t << state[_STIFFNESS_SHIFT])
-                t += state[_SPRING]
-                if ((t >> 1) + _VELOCITY_LIMIT) >> 30:
-                    t = _SPRING_LIMIT if t > 0 else -_SPRING_LIMIT
-                state[_SPRING] = t
-                pull = t + drag + state[_FORCE_REST]
-                t = pull >> state[_GAIN]
-                state[_FORCE_REST] = pull - (t << state[_GAIN])
-                state[_VELOCITY] = state[_VELOCITY] - t
+                work = pull >> state[_STIFFNESS_SHIFT]
+                state[_SPRING_REST] = pull - (work << state[_STIFFNESS_SHIFT])
+                work += state[_SPRING]
+                if ((work >> 1) + _VELOCITY_LIMIT) >> 30:
+                    work = _SPRING_LIMIT if work > 0 else -_SPRING_LIMIT
+                state[_SPRING] = work
+                pull = work + drag + state[_FORCE_REST]
+                work = pull >> state[_GAIN]
+                state[_FORCE_REST] = pull - (work << state[_GAIN])
+                state[_VELOCITY] = state[_VELOCITY] - work
         state = ptr32(uint(state) + 4 * _RECORD)
     return frames << steps_shift

@@ -18,7 +18,8 @@ three if it keeps to this dialect:
   work, but slowly, as a Cortex-M0+ cannot divide.
 - Names from outside are `const(...)` of the same module: start them with an underscore, and they
   take no RAM. An imported constant is read as `int(NAME)`, which is a look-up, so not in a loop.
-- The first two arguments live in registers, so a kernel makes the second its working variable.
+- The first two arguments live in registers, so a kernel makes the second, `work`, its working
+  variable once it has read it. A chain that runs from left to right needs no other register.
   `p[7] = x + p[7]` is cheaper than `p[7] += x`, and `p[7]` than `p[i]`. So walk through records
   with `q = ptr32(uint(p) + byte_count)`, forwards only.
 
