@@ -1,0 +1,1 @@
+"""Modbus, for programmable controllers. See docs/modbus.md."""
