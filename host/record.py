@@ -97,7 +97,7 @@ class Record:
             ),
             default=0,
         )
-        start = self.start_utc and f"{self.start_utc.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+        start = f"{self.start_utc.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" if self.start_utc else ""
         return ", ".join(filter(None, (code, start, f"{duration_s:g} s at {self.rate_hz:g} Hz")))
 
     def to_obspy(self) -> Any:

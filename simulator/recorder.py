@@ -1,6 +1,7 @@
 """The real firmware on a simulated board, on a shake table, in virtual time."""
 
 import dataclasses
+import os
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -78,7 +79,7 @@ class VirtualRecorder:
         with ExitStack() as resources:
             folder = None
             if state_dir is not None:
-                folder = StateFolder(Path(state_dir).expanduser(), board.get("store_kib"))
+                folder = StateFolder(Path(os.path.expanduser(state_dir)), board.get("store_kib"))
                 resources.callback(folder.close)
                 board["store_kib"] = folder.store_kib or BoardModel.store_kib
             model = BoardModel(**board)

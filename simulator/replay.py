@@ -34,6 +34,8 @@ class Outcome:
     #: One line for each expectation of the scenario that was not met.
     differences: list[str]
     warnings: list[str]
+    #: The recorder's, nested.
+    settings: dict[str, Any]
 
 
 class Replay:
@@ -102,7 +104,8 @@ class Replay:
             for key, value in recorder.scenario.expect.items()
             if seen[key] != value
         ]
-        return Outcome(maxima, events, relays, differences, warnings)
+        settings = self._ask_or_repair(lambda: self._client().settings())
+        return Outcome(maxima, events, relays, differences, warnings, settings)
 
     def _play(self) -> None:
         recorder, scenario = self._recorder, self._recorder.scenario

@@ -2,12 +2,14 @@
 
 import io
 import os
+import signal
 import sys
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
-from host.cli.commands import analysis, firmware, serve, shaketable, simulation, technician
+from host.cli.commands import analysis, firmware, replay, serve, shaketable, simulation, technician
 from host.cli.output import print_error
 from host.errors import BadInput, Unreachable, YureError
 
@@ -17,8 +19,11 @@ EXIT_UNREACHABLE = 3
 EXIT_INTERRUPTED = 130
 EXIT_BROKEN_PIPE = 141
 
+#: Whoever gives one of these twice means both, and would silently get only the last.
+_NOT_REPEATED = ("--port", "--config", "--scenario", "--periods", "--damping", "--format")
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for family in (simulation, technician, analysis, shaketable, firmware, serve):
+for family in (simulation, replay, technician, analysis, shaketable, firmware, serve):
     app.add_typer(family.app)
 
 
@@ -38,11 +43,20 @@ def yure(
         print(context.get_help())
 
 
-def _keep_summaries_whole(group: Any) -> None:
-    """A list of commands cuts each summary short at the margin, unless it is given outright."""
+def _adjust(group: Any) -> None:
     for command in getattr(group, "commands", {}).values():
+        # A list of commands cuts each summary short at the margin, unless it is given outright.
         command.short_help = (command.help or "").partition("\n\n")[0]
-        _keep_summaries_whole(command)
+        command.parse_args = partial(_parse_refusing_repeats, command, command.parse_args)
+        _adjust(command)
+
+
+def _parse_refusing_repeats(command: Any, parse: Any, context: Any, arguments: list[str]) -> Any:
+    given = command.make_parser(context).parse_args(list(arguments))[2]
+    for option in given:
+        if option.opts[0] in _NOT_REPEATED and not option.multiple and given.count(option) > 1:
+            context.fail(f"{option.opts[0]} is given more than once, but takes one value")
+    return parse(context, arguments)
 
 
 def _describe(error: Exception) -> tuple[str, int]:
@@ -67,7 +81,7 @@ def run(arguments: list[str]) -> int:
     debug = "--debug" in arguments  # Taken out here so that it may stand anywhere.
     try:
         command = typer.main.get_command(app)
-        _keep_summaries_whole(command)
+        _adjust(command)
         status = command.main(
             [a for a in arguments if a != "--debug"], prog_name="yure", standalone_mode=False
         )
@@ -86,6 +100,9 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    for name in ("SIGTERM", "SIGHUP"):  # Ending by an exception removes half-written files.
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A name may be beyond the terminal's code page.
     sys.exit(run(sys.argv[1:]))

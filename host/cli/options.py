@@ -21,6 +21,13 @@ Port = Annotated[
         "--port", "-p", envvar="YURE_PORT", metavar="PORT", help="A device or a pyserial URL."
     ),
 ]
+Table = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE.csv",
+        help="Take FILE... as many records, or folders of them, and write a row for each.",
+    ),
+]
 NoCorrection = Annotated[
     bool, typer.Option("--no-correction", help="Leave the sensor's response in the samples.")
 ]
@@ -29,7 +36,9 @@ NoCorrection = Annotated[
 def option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Offer the fields of each dataclass among a command's arguments as options of their own."""
     own = inspect.signature(command).parameters
-    groups = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
     offered = [each for name, each in own.items() if name not in groups]
     offered += [each for group in fields.values() for each in group.values()]

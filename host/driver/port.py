@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import stat
 import sys
 import threading
@@ -46,6 +47,11 @@ def open_port(name: str, baud: int = DEFAULT_BAUD) -> serial.SerialBase:
             port.open()
     except ValueError as error:
         raise BadInput(str(error) if scheme == "sim" else f"{name}: {error}") from error
+    except (re.error, TypeError, LookupError, AttributeError) as error:
+        if scheme == "sim":
+            raise
+        # pyserial's handlers let through whatever parsing their options raises.
+        raise BadInput(f"{name}: is not a valid {scheme}:// URL: {error}") from error
     except OSError as error:
         cause = str(error).removeprefix(f"Could not open port {name}: ")
         raise Unreachable(f"{name}: cannot be opened: {cause}") from error

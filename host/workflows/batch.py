@@ -1,24 +1,32 @@
-"""Analysing many records at once, with one row for each."""
+"""A job for many records at once, with one row for each."""
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from host.analysis import analyze
-from host.errors import BadInput
+from host.errors import BadInput, YureError
 from host.formats import group, read, write_table
 from host.formats.common.source import StrPath
 from host.record import COMPONENT_NAMES
 from host.workflows.cores import map_on_cores
 
+Job = Callable[[list[Path]], Mapping[str, Any]]
+#: Each column of a table, and the keys that lead to it in a result.
+Columns = dict[str, tuple[str | int, ...]]
+
+#: Every table begins so, which tells it from a record.
+LEADING_COLUMNS: Columns = {
+    key: (key,) for key in ("files", "network", "station", "location", "station_name")
+}
 _COMPONENT_IN_NAME = re.compile(r"(.*(?:^|[^a-z]))(ns|ew|ud)((?:$|[^a-z]).*)")
 
 
-def _files_under(paths: StrPath | Iterable[StrPath]) -> list[Path]:
+def _files_under(paths: StrPath | Iterable[StrPath], besides: Iterable[Path]) -> list[Path]:
     """Each file once, with folders opened at any depth, less what is hidden in them."""
     found: dict[str, Path] = {}
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
@@ -31,6 +39,8 @@ def _files_under(paths: StrPath | Iterable[StrPath]) -> list[Path]:
             )
         for file in files:
             found.setdefault(os.path.realpath(file), file)
+    for path in besides:
+        found.pop(os.path.realpath(path), None)
     return list(found.values())
 
 
@@ -52,17 +62,39 @@ def _joined_by_name(groups: list[list[Path]], read_options: dict[str, Any]) -> l
     return list(joined.values())
 
 
-def _analyzed(
-    read_options: dict[str, Any], preparation: dict[str, bool], files: list[Path]
-) -> dict[str, Any]:
+def _attempt(job: Job, files: list[Path]) -> dict[str, Any]:
     result: dict[str, Any] = {"files": [str(file) for file in files], "error": None}
     try:
-        result |= analyze(read(files, **read_options), **preparation)
-    except BadInput as error:
+        result |= job(files)
+    except YureError as error:
         result["error"] = str(error)
     except Exception as error:  # Not even a fault of ours may cost the other records.
         result["error"] = f"{files[0]}: internal error: {error!r}"
     return result
+
+
+def tabulate(
+    job: Job,
+    paths: StrPath | Iterable[StrPath],
+    columns: Columns,
+    table: StrPath | None,
+    progress: Callable[[float, float], None] | None,
+    read_options: dict[str, Any],
+    besides: Iterable[Path] = (),
+) -> list[dict[str, Any]]:
+    """`job` of each record's files, with `files` and `error`. Those `besides` are no records."""
+    found = _files_under(paths, besides)
+    if table is not None:
+        found = _without_table(found, Path(table))
+    grouping = {key: value for key, value in read_options.items() if key != "align"}
+    groups = _joined_by_name(group(found, **grouping), read_options)
+    if not groups:
+        raise BadInput("there is no record among the files")
+    results = map_on_cores(partial(_attempt, job), groups, progress)
+    if table is not None:
+        cells = {name: [_cell(each, keys) for each in results] for name, keys in columns.items()}
+        write_table(table, cells)
+    return results
 
 
 def analyze_files(
@@ -79,23 +111,16 @@ def analyze_files(
     Each result also has `files` and `error`. One with an error has nothing else. `table`
     names a CSV to write, with a row for each.
     """
-    found = _files_under(paths)
-    if table is not None:
-        found = _without_table(found, Path(table))
-    grouping = {key: value for key, value in read_options.items() if key != "align"}
-    groups = _joined_by_name(group(found, **grouping), read_options)
-    if not groups:
-        raise BadInput("there is no record among the files")
-    preparation = {"sensor_correction": sensor_correction, "remove_mean": remove_mean}
-    results = map_on_cores(partial(_analyzed, read_options, preparation), groups, progress)
-    if table is not None:
-        write_table(table, _table_columns(results))
-    return results
+
+    def job(files: list[Path]) -> Mapping[str, Any]:
+        record = read(files, **read_options)
+        return analyze(record, sensor_correction=sensor_correction, remove_mean=remove_mean)
+
+    return tabulate(job, paths, _COLUMNS, table, progress, read_options)
 
 
-#: Each column of the table, and the keys that lead to it in a result.
-_COLUMNS = {
-    **{key: (key,) for key in ("files", "network", "station", "location", "station_name")},
+_COLUMNS: Columns = {
+    **LEADING_COLUMNS,
     **{key: (key,) for key in ("start_utc", "rate_hz", "duration_s")},
     "intensity": ("intensity", "value"),
     "intensity_raw": ("intensity", "raw"),
@@ -115,18 +140,15 @@ _COLUMNS = {
 }
 
 
-def _table_columns(results: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    def cell(value: Any, keys: tuple[str, ...]) -> Any:
-        for key in keys:
-            value = value and value.get(key)
-        return "; ".join(value) if isinstance(value, list) else value
-
-    return {name: [cell(result, keys) for result in results] for name, keys in _COLUMNS.items()}
+def _cell(value: Any, keys: tuple[str | int, ...]) -> Any:
+    for key in keys:
+        value = value and (value[key] if isinstance(key, int) else value.get(key))
+    return "; ".join(map(str, value)) if isinstance(value, list) else value
 
 
 def _without_table(files: list[Path], table: Path) -> list[Path]:
     """An earlier run's table may lie among the records. A record may not be written over."""
-    others = [file for file in files if file.resolve() != table.resolve()]
+    others = [file for file in files if os.path.realpath(file) != os.path.realpath(table)]
     if len(others) < len(files) and table.is_file():
         with table.open(encoding="utf-8-sig", errors="replace") as text:
             if not text.readline(100).startswith(",".join(list(_COLUMNS)[:3])):

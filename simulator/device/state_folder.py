@@ -20,7 +20,7 @@ class StateFolder:
 
     def __init__(self, path: Path, store_kib: int | None = None) -> None:
         """The folder remembers a `store_kib`, as a smaller store would evict its events."""
-        self._path = path.resolve()
+        self._path = Path(os.path.realpath(path))
         self._flash = self._path / "flash"
         self._lock = -1
         try:

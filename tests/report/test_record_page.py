@@ -85,3 +85,9 @@ def test_a_plot_of_a_long_record_keeps_every_peak():
     times_s, kept = envelope(np.arange(len(values)), values)
     assert len(kept) < 2100
     assert (times_s[kept.argmin()], times_s[kept.argmax()]) == (123_456, 1_000_700)
+
+
+def test_the_zeros_that_stand_for_no_coordinates_are_not_a_place():
+    vertical = {"ud": quake().components["ud"]}
+    page = host.render_report(host.Record(vertical, 100, latitude_deg=0.0, longitude_deg=0.0))
+    assert "Coordinates: Not set" in page and "° N" not in page

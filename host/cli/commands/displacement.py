@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
+def _check_outputs(inputs: list[Path], output: Path | None, plot: Path | None) -> None:
+    check_outputs(inputs, output, plot)
+    check_outputs([], output, kind="CSV")
+
+
 def _deliver(
     result: "Integration",
     record: "Record",
@@ -89,7 +94,7 @@ def integrate(
     """Velocity and displacement, with the baseline removed."""
     from host import analysis
 
-    check_outputs(files, output, plot)
+    _check_outputs(files, output, plot)
     record = reading.load(files)
     result = analysis.integrate(
         record,
@@ -136,7 +141,7 @@ def film(
     from host import analysis
     from host.workflows.film import read_film
 
-    check_outputs([*traces, reference], output, plot)
+    _check_outputs([*traces, reference], output, plot)
     record = read_film(
         traces,
         reference,

@@ -58,8 +58,10 @@ def spectrum(
     if history and len(periods_s) * len(dampings) != 1:
         raise BadInput("--history is of one structure: give one period and one damping")
     check_outputs(files, output, history, _fourier_table(output) if output and fourier else None)
+    check_outputs([], history, kind="CSV")
+    check_outputs([], output, kind="CSV, JSON or a plot")
     record = reading.load(files)
-    prepare = preparation.keywords() | {"highpass": highpass}
+    prepare: dict[str, Any] = preparation.keywords() | {"highpass": highpass}
     document = record_spectra.spectra(
         record,
         periods_s,

@@ -53,7 +53,7 @@ def from_obspy(
         if counts[piece.id] > 1 or np.ma.is_masked(piece.data):
             raise source.error(f"{piece.id} has gaps or is in pieces; merge it, or trim it to one")
     unit = given_unit(units, "acceleration", "gal, g or m/s2")
-    stated = (gal_per_count, True) if gal_per_count else unit and (unit.factor, False)
+    stated = (gal_per_count, True) if gal_per_count else (unit.factor, False) if unit else None
     return assemble([_trace(source, piece, stated) for piece in pieces], Options(), align)
 
 
