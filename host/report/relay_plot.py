@@ -55,7 +55,7 @@ def _timeline(axes: Axes, document: dict[str, Any], end_s: float) -> None:
             words += f", {lead_text(relay['lead_s'])}"
         axes.text(
             0.995 * end_s,
-            row - 0.08,
+            row - 0.14,
             f"{relay_text(relay)} {words}",
             ha="right",
             color=INK if times_s else FAINT,

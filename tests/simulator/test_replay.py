@@ -85,7 +85,9 @@ def test_a_record_beyond_1000_gal_is_flagged(tmp_path, gal, clipped, sensor):
 def test_a_used_state_keeps_its_events_and_reports_this_run_alone(tmp_path):
     weak, state = sine_file(tmp_path, 30), tmp_path / "state"
     replay(sine_file(tmp_path, 500), "--state", state)
-    assert replay(weak, "--state", state) == replay(weak)
+    again, fresh = replay(weak, "--state", state), replay(weak)
+    assert [event["id"] for each in (again, fresh) for event in each.pop("events")] == [2, 1]
+    assert again == fresh
     assert yure("replay", "--scenario", "near", "--state", state).status == 0  # Expects 1 event.
     with host.Recorder(f"sim://quiet?state={state}") as recorder:
         events = recorder.events()
