@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from host.driver.event import DamagedEvent, Event
-from host.driver.partial import name_part
+from host.driver.partial_download import name_part
 from host.errors import BadInput
 from host.files.atomic import replacing
 from host.files.event_summary import UNREADABLE, read_summary

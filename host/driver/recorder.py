@@ -13,13 +13,13 @@ from firmware_bridge.client import settings as codec, words
 from firmware_bridge.client.connection import Maxima, Samples, Streamed, derive_key
 from firmware_bridge.settings import CHANNELS, RELAYS
 from host.driver import sharing
-from host.driver.catalogue import Catalogue
 from host.driver.clock import ClockReading, read_clock
-from host.driver.configuration import Configuration, read_board_schema, read_configuration
 from host.driver.event import Event, decode_event
+from host.driver.known_settings import KnownSettings, read_board_schema, read_known_settings
 from host.driver.line import Line
 from host.driver.link import Link, Trace
-from host.driver.partial import Partial
+from host.driver.listings import Listings
+from host.driver.partial_download import PartialDownload
 from host.driver.port import DEFAULT_BAUD, check_baud, open_port
 from host.driver.status import describe_selftest, describe_state, describe_status, gal_per_count
 from host.driver.stream import Stream
@@ -64,11 +64,11 @@ class Recorder:
         else:
             line = Line(port, str(port.port), owned=False)
         self._link = Link(line, trace)
-        self._catalogue = Catalogue(self._link)
+        self._listings = Listings(self._link)
         self._passphrase = passphrase
         self._key: bytes | None = None
         self._schema: codec.Schema | None = None
-        self._known: Configuration | None = None
+        self._known: KnownSettings | None = None
         self._stream: Stream | None = None
         try:
             #: `model`, `serial`, `firmware` and `protocol`.
@@ -100,7 +100,7 @@ class Recorder:
     def status(self) -> dict[str, Any]:
         reply = self._link.ask("status")
         state = words.State.from_bytes(reply.attachment)
-        settings = self._configuration(state).values
+        settings = self._known_settings(state).values
         return {
             "identity": self._identify(settings),
             **describe_status(reply.fields, state, settings),
@@ -110,7 +110,7 @@ class Recorder:
     def maxima(self, span: str = "since_clear") -> dict[str, Any]:
         if span not in SPANS:
             raise BadInput(f"the span must be one of {', '.join(SPANS)}, not {span!r}")
-        return self._maxima(span, self._configuration().values)
+        return self._maxima(span, self._known_settings().values)
 
     def clear_maxima(self) -> None:
         self._change("maxima.clear")
@@ -128,7 +128,7 @@ class Recorder:
 
     def describe(self, message: Streamed) -> dict[str, Any]:
         """A message of the stream, under the keys that `status` uses."""
-        settings = self._configuration(message.state).values
+        settings = self._known_settings(message.state).values
         described = {"identity": self._identify(settings), **describe_state(message.state)}
         if isinstance(message, Maxima):
             described["maxima"] = {"now": words.describe_maxima(message.figures, settings)}
@@ -136,11 +136,11 @@ class Recorder:
 
     def acc_gal(self, message: Samples) -> "NDArray[np.float64]":
         """Streamed counts times each channel's gain, offset and all, in the columns ns, ew, ud."""
-        settings = self._configuration(message.state).values
+        settings = self._known_settings(message.state).values
         return message.array * [gal_per_count(settings, channel) for channel in CHANNELS]
 
     def settings(self) -> dict[str, Any]:
-        return codec.nest(self._configuration().values)
+        return codec.nest(self._known_settings().values)
 
     @property
     def board_schema(self) -> codec.Schema:
@@ -154,7 +154,7 @@ class Recorder:
     ) -> list[dict[str, Any]]:
         """Change all of these settings, flat or nested, or none; list `key`, `old` and `new`."""
         state = self.state()
-        known = self._configuration(state)
+        known = self._known_settings(state)
         changed = known.differing(values)
         # Storing even the same values ends the fault of settings that could not be read.
         if not dry_run and (changed or "settings" in state.faults):
@@ -164,15 +164,15 @@ class Recorder:
 
     def events(self) -> list[dict[str, Any]]:
         """The finished events, oldest first."""
-        return self._catalogue.events()
+        return self._listings.events()
 
     def event(self, event_id: int) -> dict[str, Any]:
         """One entry of `events()`."""
-        return self._catalogue.event(_event_id(event_id))
+        return self._listings.event(_event_id(event_id))
 
     def lost_events(self) -> list[dict[str, Any]]:
         """The summaries of events that were evicted or found no room."""
-        return self._catalogue.lost_events()
+        return self._listings.lost_events()
 
     def download(self, event_id: int, *, progress: Progress | None = None) -> Event:
         """Fetch and verify an event, or raise `DamagedEvent`. It is not marked as downloaded."""
@@ -193,7 +193,7 @@ class Recorder:
         size = listed["size_bytes"]
         partial = None
         if resume_in is not None:
-            partial = Partial(Path(resume_in), self.identity["serial"], listed)
+            partial = PartialDownload(Path(resume_in), self.identity["serial"], listed)
         data = bytearray(partial.resume() if partial else b"")
         try:
             for piece in Transfer(self._link, listed["id"], size, len(data)):
@@ -227,11 +227,11 @@ class Recorder:
         self._change("trigger", seconds=_whole(seconds, 0, 3600, "a trigger's seconds"))
         event_id = self._wait_for(lambda state: state.event_id, _POLL_S * 8).event_id
         if wait and event_id:
-            self._wait_for(lambda _: self._catalogue.has_ended(event_id), math.inf)
+            self._wait_for(lambda _: self._listings.has_ended(event_id), math.inf)
         return event_id
 
     def log(self) -> list[dict[str, Any]]:
-        return self._catalogue.log()
+        return self._listings.log()
 
     def read_clock(self) -> ClockReading:
         return read_clock(self._link)
@@ -312,11 +312,11 @@ class Recorder:
         keys = {"network": "network", "station": "code", "location": "location", "name": "name"}
         return self.identity | {name: settings[f"station.{key}"] for name, key in keys.items()}
 
-    def _configuration(self, state: words.State | None = None) -> Configuration:
+    def _known_settings(self, state: words.State | None = None) -> KnownSettings:
         """The settings, read again only if they may have changed."""
         state = state or self.state()
         if not self._known or self._known.revision != (state.stamp.boot, state.settings_revision):
-            self._known = read_configuration(self._link, self.board_schema)
+            self._known = read_known_settings(self._link, self.board_schema)
         return self._known
 
     def _maxima(self, span: str, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import obspy
 import pytest
 
 import host
-from host.driver import DamagedEvent, collection, folder, link
+from host.driver import DamagedEvent, collector, folder, link
 from simulator.motions.earthquakes import motion_for_level
 from tests.support import driver
 from tests.support.cli import yure
@@ -143,7 +143,7 @@ def test_all_takes_the_strongest_first_and_skips_what_is_whole(station, tmp_path
 def test_the_pieces_of_one_shaking_rank_as_one():
     rows = [(1, 1, 0, 9), (2, 2, 1, 30), (3, 3, 0, 5), (4, 3, 2, 20), (5, 5, 1, 60)]
     events = [dict(zip(("id", "first_id", "alert_level", "pga_gal"), r, strict=True)) for r in rows]
-    assert [event["id"] for event in collection.strongest_first(events)] == [3, 4, 5, 2, 1]
+    assert [event["id"] for event in collector.strongest_first(events)] == [3, 4, 5, 2, 1]
 
 
 def test_two_recorders_with_the_default_codes_share_a_folder(tmp_path):
@@ -214,7 +214,7 @@ def test_an_event_that_goes_meanwhile_does_not_stop_the_rest(virtual, recorder, 
     recorder.trigger(wait=True)
     listed = recorder.event(1)
     recorder.delete_event(1)
-    result = collection.Collection(tmp_path, "csv", station=None, warn=print).get(
+    result = collector.Collection(tmp_path, "csv", station=None, warn=print).get(
         recorder, listed, again=False
     )
     assert (result["outcome"], result["marked"], names(tmp_path)) == ("failed", False, [])

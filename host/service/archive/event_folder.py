@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from host.driver.folder import sync_names
-from host.driver.partial import name_part
+from host.driver.partial_download import name_part
 from host.files.atomic import replacing
 from host.service.times import as_text, now_us
 

@@ -12,7 +12,7 @@ from typing import Any
 from firmware_bridge.client.errors import PeerError
 from firmware_bridge.client.settings import flatten
 from host.driver import Recorder
-from host.driver.collection import strongest_first
+from host.driver.collector import strongest_first
 from host.driver.port import open_port
 from host.errors import Refused, Unreachable, YureError
 from host.service.archive.codes import overrides

@@ -55,18 +55,18 @@ def get(
     ] = None,
 ) -> None:
     """Download and verify events. A download that was cut off resumes."""
-    from host.driver.collection import Collection
+    from host.driver.collector import EventCollector
 
     if bool(ids) == everything:
         raise BadInput("give the ids of events, or else --all; `yure events list` shows them")
-    collection = Collection(output, format.lower(), station=station, warn=warn)
+    collector = EventCollector(output, format.lower(), station=station, warn=warn)
     recorder = target.open(prompt=False)  # Anyone may rescue the records of a locked recorder.
     results = []
     with _unknown_ids():
-        chosen = collection.choose(recorder, ids)
+        chosen = collector.choose(recorder, ids)
     for listed in chosen:
         with progress(f"Event {listed['id']}") as report:
-            results.append(collection.get(recorder, listed, again=not everything, progress=report))
+            results.append(collector.get(recorder, listed, again=not everything, progress=report))
         _tell(results[-1], target.as_json)
     if target.as_json:
         print_json({"events": results})

@@ -16,7 +16,7 @@ def name_part(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", text)[:32]
 
 
-class Partial:
+class PartialDownload:
     def __init__(self, folder: Path, serial: str, listed: Mapping[str, Any]) -> None:
         # Ids start again when a recorder's flash is wiped, so the name holds more than the id.
         traits = [listed[key] for key in ("boot", "uptime_s", "size_bytes", "pga_gal")]

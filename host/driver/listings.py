@@ -18,7 +18,7 @@ Entries = list[dict[str, Any]]
 _JOURNAL_READ_BYTES = 512
 
 
-class Catalogue:
+class Listings:
     def __init__(self, link: Link) -> None:
         self._link = link
         #: When each boot began; None for a past one in which the clock was never set.

@@ -24,7 +24,7 @@ def strongest_first(events: list[Listed]) -> list[Listed]:
     )
 
 
-class Collection:
+class EventCollector:
     def __init__(self, folder: Path, format: str, *, station: str | None, warn: Warn) -> None:
         from host.formats import written_paths
 

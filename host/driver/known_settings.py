@@ -13,7 +13,7 @@ from host.errors import BadInput
 
 
 @dataclass(frozen=True)
-class Configuration:
+class KnownSettings:
     #: The recorder's own integers.
     held: dict[str, Any]
     #: The same, flat and in the users' units.
@@ -52,7 +52,7 @@ def read_board_schema(link: Link) -> codec.Schema:
     return tuple(rows)
 
 
-def read_configuration(link: Link, board_schema: codec.Schema) -> Configuration:
+def read_known_settings(link: Link, board_schema: codec.Schema) -> KnownSettings:
     held: dict[str, Any] = {}
     page, revision = 0, None
     while True:
@@ -63,6 +63,6 @@ def read_configuration(link: Link, board_schema: codec.Schema) -> Configuration:
         revision = fields["revision"]
         if not fields["values"]:
             values = codec.from_wire(held, board_schema)
-            return Configuration(held, values, board_schema, tuple(revision))
+            return KnownSettings(held, values, board_schema, tuple(revision))
         held |= fields["values"]
         page += 1
