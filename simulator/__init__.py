@@ -11,7 +11,8 @@ from simulator.errors import SimulatorError
 
 _MODULE_OF = {
     "Motion": "simulator.motions.motion",
-    "PseudoTerminal": "simulator.ports.terminal",
+    "PortServer": "simulator.ports.server",
+    "PseudoTerminal": "simulator.ports.server",
     "Scenario": "simulator.scenarios.scenario",
     "SensorModel": "simulator.physics.sensor",
     "ShearBuilding": "simulator.physics.building",

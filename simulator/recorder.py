@@ -76,6 +76,7 @@ class VirtualRecorder:
         #: Held by whoever moves time or touches the hardware.
         self.lock = threading.RLock()
         self.closed = False
+        self._motion_history: list[tuple[float, str]] = []
         with ExitStack() as resources:
             folder = None
             if state_dir is not None:
@@ -129,7 +130,7 @@ class VirtualRecorder:
 
     @property
     def relay_history(self) -> list[RelayChange]:
-        return list(self.hardware.outputs.relay_history)
+        return [each for each in self.hardware.outputs.changes if isinstance(each, RelayChange)]
 
     @property
     def active_relays(self) -> list[int]:
@@ -143,7 +144,7 @@ class VirtualRecorder:
 
     @property
     def health_history(self) -> list[HealthChange]:
-        return list(self.hardware.outputs.health_history)
+        return [each for each in self.hardware.outputs.changes if isinstance(each, HealthChange)]
 
     @property
     def streaming(self) -> bool:
@@ -158,6 +159,14 @@ class VirtualRecorder:
         if self.hardware.tap is None:
             raise SimulatorError("the ADC's counts are kept only with tap=True")
         return np.frombuffer(bytes(self.hardware.tap), np.int16).reshape(-1, 3)
+
+    def timeline(self) -> list[tuple[float, str]]:
+        """All that has happened since time 0: motions, faults and changes of the outputs."""
+        outputs = self.hardware.outputs
+        changes = [change for change in outputs.changes if change.time_s >= 0]
+        entries = [entry for entry in self._motion_history if entry[0] <= self.time_s]
+        entries += self._faults.history + [(change.time_s, change.text) for change in changes]
+        return sorted(entries, key=lambda entry: entry[0])
 
     def advance(self, seconds: float) -> None:
         with self.lock:
@@ -205,6 +214,8 @@ class VirtualRecorder:
         for start_s, motion in plan.motions:
             felt = self.building.floor_motion(motion, self.floor) if self.building else motion
             self.hardware.adc.play(felt, zero_ns / SECOND_NS + start_s)
+            size = f"{motion.duration_s:g} s, up to {np.abs(motion.acc_gal).max():.1f} gal"
+            self._motion_history.append((zero_ns / SECOND_NS + start_s, f"motion of {size}"))
         for at_s, fault in plan.faults:
             self.hardware.at(zero_ns + round(at_s * SECOND_NS), partial(self._faults.begin, fault))
 

@@ -20,7 +20,7 @@ _STEP_S = 5
 #: The first time is slow, as the driver also reads the settings.
 _AHEAD_OF_RESTART_S = (2.0, 0.25)
 _RESTARTING_FAULTS = ("power_cut", "flash_stall")
-_SILENCING_FAULTS = ("unplug", "line_noise", "power_cut", "flash_slow")
+_SILENCING_FAULTS = ("unplug", "disconnect", "line_noise", "power_cut", "flash_slow")
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Replay:
         self._no_answer, self._failure = no_answer, failure
         self._end_s = recorder.scenario.duration_s + _TAIL_S
         self._connected: Any = None
+        self._disconnections = 0
         self._outputs_at_end: dict[str, Any] = {}
         self._maxima_of_boot: dict[int, Maxima] = {}
 
@@ -137,7 +138,11 @@ class Replay:
             self._progress(min(max(recorder.time_s, 0), self._end_s), self._end_s)
 
     def _client(self) -> Any:
-        self._connected = self._connected or self._connect(self._recorder.open_port())
+        if self._hardware.disconnected:
+            raise self._no_answer("the recorder's port is disconnected")
+        if not self._connected or self._disconnections != self._hardware.disconnections:
+            self._disconnections = self._hardware.disconnections
+            self._connected = self._connect(self._recorder.open_port())
         return self._connected
 
     def _fetch_maxima(self) -> None:

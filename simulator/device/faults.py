@@ -69,6 +69,7 @@ FAULT_KINDS = {
     ),
     "boot_text": _Kind({"text": fields.text}, {"text": _BOOT_TEXT}, lasts=False),
     "unplug": _Kind(),
+    "disconnect": _Kind(),
     "clock_step": _Kind({"step_s": number(-1e8, 1e8)}, required=("step_s",), lasts=False),
     "clock_drift": _Kind({"ppm": number(-10_000, 10_000)}, required=("ppm",)),
     "pps_loss": _Kind(),
@@ -114,11 +115,15 @@ class FaultInjector:
     def __init__(self, hardware: Hardware) -> None:
         self._hardware = hardware
         self._in_force: list[Fault] = []
+        #: When each fault began or ended, in seconds, with a few words.
+        self.history: list[tuple[float, str]] = []
         self._sound_sensor = hardware.adc.sensor
 
     def begin(self, fault: Fault) -> None:
         hardware, parameters = self._hardware, fault.parameters
         duration_ns = round(min(fault.duration_s, MAX_DURATION_S) * 1e9)
+        stated = "".join(f", {key} = {value!r:.40}" for key, value in parameters.items())
+        self._note(f"fault {fault.kind}{stated}")
         match fault.kind:
             case "flash_stall":
                 hardware.stall(duration_ns)
@@ -137,13 +142,18 @@ class FaultInjector:
                     hardware.at(hardware.now_ns + duration_ns, lambda: self._end(fault))
 
     def repair(self, kind: str) -> None:
+        self._note(f"fault {kind} is repaired")
         self._in_force = [fault for fault in self._in_force if fault.kind != kind]
         self._apply()
 
     def _end(self, fault: Fault) -> None:
         if fault in self._in_force:
+            self._note(f"fault {fault.kind} ends")
             self._in_force.remove(fault)
             self._apply()
+
+    def _note(self, text: str) -> None:
+        self.history.append((self._hardware.now_ns / 1e9, text))
 
     def _apply(self) -> None:
         hardware = self._hardware
@@ -154,8 +164,10 @@ class FaultInjector:
         hardware.flash.reads_fail = latest.get("flash_failure", {}).get("reads", False)
         hardware.flash.mount_fails = "mount_failure" in latest
         noise = latest.get("line_noise", {"rate": 0.0, "harms": ()})
+        hardware.disconnections += "disconnect" in latest and not hardware.disconnected
+        hardware.disconnected = "disconnect" in latest
         for wire in (hardware.to_host, hardware.to_recorder):
-            wire.plugged = "unplug" not in latest
+            wire.plugged = "unplug" not in latest and not hardware.disconnected
             wire.set_noise(noise["rate"], noise["harms"])
         hardware.pps = hardware.model.pps and "pps_loss" not in latest
         hardware.sampling = "adc_stop" not in latest

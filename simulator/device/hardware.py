@@ -67,6 +67,9 @@ class Hardware:
         self.sampling = True
         self.pps = model.pps
         self.button_until_ns = -NEVER
+        #: Whether the computer's port is gone now, and how often it has gone.
+        self.disconnected = False
+        self.disconnections = 0
 
         self._serial = serial
         # Unlike the noise, a lock's challenges must not come again in the folder's next run.

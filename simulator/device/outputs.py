@@ -11,6 +11,10 @@ class RelayChange:
     #: Whether the relay is operated, whatever its polarity.
     active: bool
 
+    @property
+    def text(self) -> str:
+        return f"relay {self.relay} {'operates' if self.active else 'releases'}"
+
 
 @dataclass(frozen=True)
 class HealthChange:
@@ -18,11 +22,14 @@ class HealthChange:
     #: Whether the fault output is energised.
     healthy: bool
 
+    @property
+    def text(self) -> str:
+        return "healthy" if self.healthy else "fault output drops"
+
 
 class Outputs:
     def __init__(self) -> None:
-        self.relay_history: list[RelayChange] = []
-        self.health_history: list[HealthChange] = []
+        self.changes: list[RelayChange | HealthChange] = []
         self.active_relays: list[int] = []
         self.healthy = False
         self.coils = 0
@@ -35,8 +42,8 @@ class Outputs:
             bit + 1 for bit, at_rest in enumerate(self.fail_safe) if (coils >> bit & 1) != at_rest
         ]
         for relay in sorted({*active} ^ {*self.active_relays}):
-            self.relay_history.append(RelayChange(time_s, relay, relay in active))
+            self.changes.append(RelayChange(time_s, relay, relay in active))
         self.active_relays = active
         if healthy != self.healthy:
             self.healthy = bool(healthy)
-            self.health_history.append(HealthChange(time_s, self.healthy))
+            self.changes.append(HealthChange(time_s, self.healthy))

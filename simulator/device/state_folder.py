@@ -1,9 +1,9 @@
 """The folder that keeps a simulated recorder's flash from one run to the next."""
 
-import fcntl
 import hashlib
 import json
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,8 +25,7 @@ class StateFolder:
         self._lock = -1
         try:
             self._path.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(self._path, os.O_RDONLY)
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._take_lock()
             self.serial, self.runs, remembered_kib = self._read_marker(path / _MARKER)
             self.store_kib = store_kib or remembered_kib
             marker = {
@@ -42,6 +41,22 @@ class StateFolder:
             if isinstance(error, SimulatorError):
                 raise
             raise SimulatorError(f"{path}: {_explain(error)}") from error
+
+    def _take_lock(self) -> None:
+        """The system frees it when the process ends, however that comes."""
+        if sys.platform == "win32":  # Which cannot open a folder.
+            import msvcrt
+
+            self._lock = os.open(self._path / ".lock", os.O_RDWR | os.O_CREAT)
+            try:
+                msvcrt.locking(self._lock, msvcrt.LK_NBLCK, 1)
+            except PermissionError:
+                raise BlockingIOError from None
+        else:
+            import fcntl
+
+            self._lock = os.open(self._path, os.O_RDONLY)
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def _read_marker(self, marker: Path) -> tuple[str, int, int]:
         if not marker.exists():

@@ -15,6 +15,7 @@ class VirtualPort(SerialBase):
 
     def open(self) -> None:
         self._hardware = self.recorder.hardware
+        self._disconnections = self._hardware.disconnections
         self.is_open = True
         self.reset_input_buffer()
 
@@ -68,6 +69,8 @@ class VirtualPort(SerialBase):
             raise PortNotOpenError
         if self.recorder.closed:
             raise serial.SerialException("the simulated recorder has been closed")
+        if self._hardware.disconnected or self._hardware.disconnections != self._disconnections:
+            raise serial.SerialException("the simulated device has been disconnected")
 
     def _catch_up(self) -> None:
         self._check_open()

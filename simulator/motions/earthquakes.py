@@ -17,6 +17,10 @@ from simulator.motions.motion import Floats, Motion
 _LEVEL_PEAKS_GAL = (12.0, 45.0, 140.0, 316.0, 520.0)
 _LEVEL_SEED = 1
 _ALERT_LOW_PASS_HZ = 5.0
+#: For each long-period class, an Sva midway (in ratio) between the steps of 5, 15, 50 and 100 cm/s.
+_CLASS_SVA_CM_S = (2.9, 8.7, 27.0, 71.0, 140.0)
+#: A distant earthquake that is rich in long periods, and its Sva for each gal of its peak.
+_CLASS_SEED, _CLASS_SVA_PER_GAL = 2, 3.2
 
 #: The strength of each phase in ns, ew and ud: P waves arrive steeply, S waves shake sideways.
 _P_SHARES = (0.10, 0.10, 0.30)
@@ -63,6 +67,16 @@ def motion_for_level(level: int) -> Motion:
     felt_gal = np.fft.irfft(np.fft.rfft(acc_gal, axis=0) / (s**2 + math.sqrt(2) * s + 1), axis=0)
     gain = _LEVEL_PEAKS_GAL[int(level)] / _horizontal_peak(felt_gal)
     return Motion.from_arrays(acc_gal * gain, RATE_HZ)
+
+
+def motion_for_class(long_period_class: int) -> Motion:
+    """A distant earthquake of exactly that class. Its acceleration alone would alert less."""
+    if isinstance(long_period_class, bool) or long_period_class not in range(len(_CLASS_SVA_CM_S)):
+        raise SimulatorError(
+            f"the long-period class must be 0, 1, 2, 3 or 4, not {long_period_class!r}"
+        )
+    sva_cm_s = _CLASS_SVA_CM_S[int(long_period_class)]
+    return distant_earthquake(sva_cm_s / _CLASS_SVA_PER_GAL, _CLASS_SEED)
 
 
 def _near(seed: int) -> Floats:

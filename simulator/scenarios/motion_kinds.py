@@ -9,7 +9,12 @@ from typing import Any
 from simulator import fields
 from simulator.errors import SimulatorError
 from simulator.fields import Check, choice, number, several, whole
-from simulator.motions.earthquakes import distant_earthquake, motion_for_level, near_earthquake
+from simulator.motions.earthquakes import (
+    distant_earthquake,
+    motion_for_class,
+    motion_for_level,
+    near_earthquake,
+)
 from simulator.motions.motion import CHANNELS, MAX_DURATION_S, MAX_RATE_HZ, Motion
 from simulator.motions.table_runs import table_run
 from simulator.motions.waveforms import pulse, sine, sweep
@@ -57,6 +62,7 @@ MOTION_KINDS = {
     "near_earthquake": _Kind(near_earthquake, _PEAK, _SEED),
     "distant_earthquake": _Kind(distant_earthquake, _PEAK, _SEED),
     "level": _Kind(motion_for_level, {"level": whole(0, 4)}, {}),
+    "class": _Kind(lambda **keys: motion_for_class(keys["class"]), {"class": whole(0, 4)}, {}),
 }
 
 

@@ -96,8 +96,8 @@ def test_a_client_that_reads_late_loses_nothing(terminal):
 
 
 def test_time_waits_for_a_client_that_reads_slowly(terminal, monkeypatch):
-    monkeypatch.setattr("simulator.ports.terminal.HOST_BUFFER_BYTES", 20_000)
-    monkeypatch.setattr("simulator.ports.terminal._GIVE_UP_S", 30)
+    terminal.buffer_bytes = 20_000
+    monkeypatch.setattr("simulator.ports.server._GIVE_UP_S", 30)
     with connect(terminal) as port, ThreadPoolExecutor() as pool:
         ask(port, "stream", samples=True)
         advanced = pool.submit(terminal.advance, 100)
@@ -109,8 +109,8 @@ def test_time_waits_for_a_client_that_reads_slowly(terminal, monkeypatch):
 
 
 def test_time_goes_on_past_a_client_that_does_not_read(recorder, terminal, monkeypatch):
-    monkeypatch.setattr("simulator.ports.terminal.HOST_BUFFER_BYTES", 20_000)
-    monkeypatch.setattr("simulator.ports.terminal._GIVE_UP_S", 0.2)
+    terminal.buffer_bytes = 20_000
+    monkeypatch.setattr("simulator.ports.server._GIVE_UP_S", 0.2)
     with connect(terminal) as port:
         ask(port, "stream", samples=True)
         began_s = time.monotonic()
