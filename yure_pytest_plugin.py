@@ -5,19 +5,21 @@ name that nobody else uses, and imports nothing of ours until a test asks for th
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
-    from host.pytest_plugin.rig import Rig
+    from host.rig.rig import Rig
+    from host.rig.site import Site
 
 _PACKAGES = ("host", "simulator", "firmware_bridge", "onboard")
 _ROOT = Path(__file__).resolve().parent
+_SECTIONS = pytest.StashKey[Callable[[], Iterator[tuple[str, str]]]]()
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -38,10 +40,43 @@ def _refuse_hidden_packages() -> None:
 
 
 @pytest.fixture
+def yure_sims(
+    request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
+) -> "Iterator[Site]":
+    """A factory of simulated recorders on one ground and one clock: `yure_sims.add(floor=3)`."""
+    _refuse_hidden_packages()
+    if os.environ.get("YURE_PORT"):
+        pytest.skip("yure_sims needs the simulator, and YURE_PORT is set")
+    from host.pytest_plugin.failure_report import sections
+    from host.pytest_plugin.marker import marker_keys
+    from host.rig.site import Site
+
+    with closing(Site(marker_keys(request))) as site:
+        request.node.stash[_SECTIONS] = lambda: sections(site, tmp_path_factory.mktemp("yure"))
+        yield site
+        del request.node.stash[_SECTIONS]
+
+
+@pytest.fixture
 def yure_sim(request: pytest.FixtureRequest) -> "Iterator[Rig]":
     """A settled recorder on still ground behind `yure_sim.port`: simulated, or at YURE_PORT."""
-    _refuse_hidden_packages()
-    from host.pytest_plugin import start_rig
+    if port := os.environ.get("YURE_PORT"):
+        _refuse_hidden_packages()
+        from host.pytest_plugin.marker import marker_keys
+        from host.pytest_plugin.real import RealRig
 
-    with closing(start_rig(request)) as rig:
-        yield rig
+        with closing(RealRig(port, **marker_keys(request))) as rig:
+            yield rig
+    else:
+        yield request.getfixturevalue("yure_sims").add()
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
+    report = (yield).get_result()
+    if report.failed and _SECTIONS in item.stash:
+        for title, text in item.stash[_SECTIONS]():
+            if hasattr(report.longrepr, "addsection"):  # Then it is in the JUnit file as well.
+                report.longrepr.addsection(title, text)
+            else:
+                report.sections.append((title, text))

@@ -40,7 +40,7 @@ from simulator.motions.motion import Motion as Motion
 from simulator.physics.adc import digitize as digitize
 from simulator.physics.building import ShearBuilding as ShearBuilding
 from simulator.physics.sensor import SensorModel as SensorModel
-from simulator.ports.terminal import PseudoTerminal as PseudoTerminal
+from simulator.ports.server import PortServer as PortServer, PseudoTerminal as PseudoTerminal
 from simulator.recorder import VirtualRecorder as VirtualRecorder
 from simulator.scenarios.scenario import (
     Scenario as Scenario,

@@ -21,6 +21,8 @@ _BAUDS = (9600, 4_000_000)
 _NETWORK_SCHEMES = ("socket", "rfc2217")
 _CONNECT_S = 2.5
 _WRITE_S = 2.0
+#: On Linux and on macOS.
+_PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 
 
 class PortBusy(Unreachable):
@@ -90,7 +92,7 @@ def _connect(port: Any, name: str) -> None:
 
 def _open_device(name: str, baud: int) -> serial.SerialBase:
     # A pseudo-terminal's maker may hold it open without reading, and a claim on it outlives us.
-    physical = not os.path.realpath(name).startswith("/dev/pts/")
+    physical = not _PSEUDO_TERMINAL.fullmatch(os.path.realpath(name))
     if physical:
         refuse_if_held(name)
     try:

@@ -15,14 +15,17 @@ import pytest
 from host.driver import Recorder
 from host.driver.port import PortBusy
 from host.errors import BadInput, Unreachable
-from host.pytest_plugin.rig import Rig, passphrase
+from host.rig.rig import Rig, passphrase
 
 #: What only the simulated rig has.
 _NEED_THE_TABLE = (
     "shake",
     "inject",
     "repair",
+    "press_button",
     "drain",
+    "sent_bytes",
+    "timeline",
     "streaming",
     "relay_history",
     "health_history",

@@ -41,7 +41,8 @@ class PortServer:
     ) -> None:
         #: How much may wait for a client that is slow to read.
         self.buffer_bytes = HOST_BUFFER_BYTES
-        self._lock = recorder.lock
+        #: While it is held, no request is answered.
+        self.lock = recorder.lock
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
         self._failure: Exception | None = None
@@ -72,16 +73,17 @@ class PortServer:
         return self.ports[0]
 
     @property
-    def sent_bytes(self) -> int:
-        """How many bytes the recorder has sent to the client that is on `port` now."""
-        with self._lock:
+    def sent_bytes(self) -> int | None:
+        """How many bytes the recorder has sent to the client on `port`; None without a client."""
+        with self.lock:
             self.answer()
-            return self._connectors[0].sent_bytes
+            connector = self._connectors[0]
+            return None if connector.descriptor is None else connector.sent_bytes
 
     def attach(self, recorder: VirtualRecorder) -> None:
         """Serve this recorder from now on. It takes over the lock of the one before."""
-        with self._lock:
-            recorder.lock = self._lock
+        with self.lock:
+            recorder.lock = self.lock
             self._recorder, self._hardware = recorder, recorder.hardware
             self._disconnections = self._hardware.disconnections
             self._hardware.to_host.take()
@@ -97,7 +99,7 @@ class PortServer:
         recorder, hardware = self._recorder, self._hardware
         pace = Pace(speed, recorder.time_s)
         while not self._stop.is_set():
-            with self._lock:
+            with self.lock:
                 recorder.advance(pace.due_s(recorder.time_s) - recorder.time_s)
                 if request := self._read():
                     hardware.to_recorder.send(request, hardware.now_ns)
@@ -132,7 +134,7 @@ class PortServer:
 
     def answer(self) -> bool:
         """Answer what clients have written, with time standing still. Tell if there was any."""
-        with self._lock:
+        with self.lock:
             chunks = 0
             while chunks < _MAX_CHUNKS_AT_ONCE and (request := self._read()):
                 self._hardware.answer_at_once(request)
@@ -143,7 +145,7 @@ class PortServer:
 
     def all_read(self) -> bool:
         """Whether the client, if there is one, has read every byte that has reached its end."""
-        with self._lock:
+        with self.lock:
             self.answer()
             return all(connector.all_read() for connector in self._connectors)
 
@@ -155,7 +157,7 @@ class PortServer:
                 and time.monotonic() - connector.written_at_s < _GIVE_UP_S
             ):
                 self._wait(_POLL_S, reading=False)
-                with self._lock:
+                with self.lock:
                     self._write()
 
     def close(self) -> None:
@@ -172,7 +174,7 @@ class PortServer:
             raise failure
 
     def _run_until(self, time_ns: int, answering: bool) -> None:
-        with self._lock:
+        with self.lock:
             self._recorder.advance(max(0, time_ns - self._hardware.now_ns) / SECOND_NS)
             if answering:
                 self.answer()
@@ -239,7 +241,7 @@ def advance_together(
         for server in servers:
             server._raise_failure()
             if not answering:
-                locks.enter_context(server._lock)
+                locks.enter_context(server.lock)
             server.answer()
         now_ns = min((server._hardware.now_ns for server in servers), default=0)
         end_ns = now_ns + span_ns

@@ -11,7 +11,8 @@ import serial
 
 import host
 from firmware_bridge.client.connection import Connection, Maxima, Samples, StateChange
-from host.pytest_plugin.simulated import SimulatedRig
+from host.rig.simulated import SimulatedRig
+from simulator import VirtualRecorder
 from tests.support.arm import require_arm
 from tests.support.cli import YURE
 
@@ -100,7 +101,8 @@ def test_drain_returns_when_a_reader_has_had_an_unbroken_stream(yure_sim):
 def test_streaming_tells_when_a_client_has_asked_again_after_a_power_cut(engine):
     if engine == "arm":
         require_arm()
-    with closing(SimulatedRig(engine=engine)) as rig, host.Recorder(rig.port) as recorder:
+    simulated = VirtualRecorder(engine=engine)
+    with closing(SimulatedRig(simulated)) as rig, host.Recorder(rig.port) as recorder:
         assert not rig.streaming
         stream = recorder.stream()
         assert rig.streaming

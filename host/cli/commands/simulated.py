@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -57,28 +57,36 @@ class Simulated:
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="Seed of the noise; fixed by default.")
     ] = None
+    floor: Annotated[
+        int | None, typer.Option(metavar="N", help="The recorder's floor in a scenario's building.")
+    ] = None
 
-    def power_up(self, plan: "Scenario") -> "VirtualRecorder":
-        """A recorder whose warm-up is still to come."""
+    def keywords(self, plan: "Scenario") -> dict[str, Any]:
+        """The arguments of `VirtualRecorder`."""
         from host.driver import read_settings_file
-        from simulator import VirtualRecorder
-        from simulator.errors import SettingsError
 
         stated = read_settings_file(self.config) if self.config else {}
         # A real board's pins and ADC, from its export, mean nothing here.
         settings = {key: value for key, value in stated.items() if not key.startswith("board.")}
         if self.sensor:
             settings["sensor.type"] = str(self.sensor)
+        return {
+            "scenario": plan,
+            "state_dir": self.state,
+            "engine": self.engine,
+            "seed": self.seed,
+            "sensor": self.sensor,
+            "floor": self.floor,
+            "settings": settings,
+        }
+
+    def power_up(self, plan: "Scenario") -> "VirtualRecorder":
+        """A recorder whose warm-up is still to come."""
+        from simulator import VirtualRecorder
+        from simulator.errors import SettingsError
+
         try:
-            return VirtualRecorder(
-                plan,
-                state_dir=self.state,
-                engine=self.engine,
-                seed=self.seed,
-                sensor=self.sensor,
-                settings=settings,
-                warmed_up=False,
-            )
+            return VirtualRecorder(**self.keywords(plan), warmed_up=False)
         except SettingsError as error:
             raise BadInput(f"{self.config or plan.name or self.state}: {error}") from error
 

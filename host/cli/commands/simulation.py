@@ -1,12 +1,8 @@
 """The `demo` and `simulate` commands."""
 
-import signal
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -20,11 +16,8 @@ from host.cli.commands.simulated import (
     simulator_errors,
 )
 from host.cli.options import Json, option_groups
-from host.cli.output import print_json, printable
 from host.cli.records import Reading
-
-if TYPE_CHECKING:
-    from simulator import VirtualRecorder
+from host.errors import BadInput
 
 app = typer.Typer()
 
@@ -47,63 +40,39 @@ def demo(engine: Engine = EngineName.PYTHON, as_json: Json = False) -> None:
 def simulate(
     simulated: Simulated,
     reading: Reading,
-    link: Annotated[
-        Path, typer.Option(metavar="PATH", help="A link to the port, made once it is ready.")
-    ],
     files: RecordFiles = None,
+    link: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A link to the port, made once it is ready.")
+    ] = None,
+    listen: Annotated[
+        int | None, typer.Option(metavar="PORT", help="Serve over TCP, on loopback; 0 is any port.")
+    ] = None,
+    control: Annotated[
+        bool, typer.Option("--control", help="Hold time still, and take orders as JSON lines.")
+    ] = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Hold time still until a client's first request.")
+    ] = False,
     scenario: ScenarioName = None,
-    speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 1.0,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Times real time; 1 by default.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Run a simulated recorder behind a pseudo-terminal until interrupted."""
-    from simulator import PseudoTerminal
+    """Run a simulated recorder behind a pseudo-terminal or a TCP port."""
+    if control and (wait or speed is not None):
+        raise BadInput("under --control only orders move time, so leave out --speed and --wait")
+    if link is None and listen is None and not control:
+        raise BadInput("simulate needs --link PATH, --listen PORT or --control")
+    from host.cli.commands.simulate import run_controlled, run_freely
     from simulator.ports.pacing import check_speed
 
     with simulator_errors():
-        check_speed(speed)
+        speed = check_speed(1.0 if speed is None else speed)
         plan = plan_of(files, scenario, reading, still_s=_STILL_BEFORE_RECORD_S)
         with simulated.power_up(plan) as recorder:
             recorder.advance(max(0, -recorder.time_s))
-            with _stop_signals() as signals, PseudoTerminal(recorder, link=link) as terminal:
-                if as_json:
-                    print_json({"port": terminal.port, "speed": speed})
-                else:
-                    print(f"Ready at {printable(terminal.port)}; Ctrl-C ends it.", flush=True)
-                changes = _output_changes(recorder)
-                for _ in terminal.paced(speed):
-                    if signals:
-                        break
-                    for change in next(changes):
-                        (print_json if as_json else _print_change)(change)
-
-
-@contextmanager
-def _stop_signals() -> Iterator[list[int]]:
-    """Collect the signals that ask for an end, so that it comes between two steps."""
-    caught: list[int] = []
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As nohup leaves it.
-        numbers.append(signal.SIGHUP)
-    before = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def _output_changes(recorder: "VirtualRecorder") -> Iterator[list[dict[str, Any]]]:
-    """At each turn, the changes of the relays and of the fault output since the last."""
-    relays, health = 0, len(recorder.health_history)
-    while True:
-        new = recorder.relay_history[relays:], recorder.health_history[health:]
-        relays, health = relays + len(new[0]), health + len(new[1])
-        yield sorted(map(asdict, [*new[0], *new[1]]), key=lambda change: change["time_s"])
-
-
-def _print_change(change: dict[str, Any]) -> None:
-    if "relay" in change:
-        text = f"relay {change['relay']} {'operates' if change['active'] else 'releases'}"
-    else:
-        text = "healthy" if change["healthy"] else "fault output drops"
-    print(f"{change['time_s']:8.2f} s  {text}", flush=True)
+            if control:
+                run_controlled(recorder, simulated.keywords(plan), link, listen)
+            else:
+                run_freely(recorder, link, listen, speed, wait, as_json)

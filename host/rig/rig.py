@@ -52,6 +52,11 @@ class Rig(ABC):
         with self._connect() as recorder:
             self._changed(recorder.configure(values))
 
+    def ack(self) -> dict[str, Any]:
+        """Release the latched relays, as `yure ack` does."""
+        with self._connect() as recorder:
+            return recorder.ack()
+
     def _changed(self, changes: list[dict[str, Any]]) -> None:  # noqa: B027
         """Only a recorder that outlives the test has to remember them."""
 

@@ -1,0 +1,1 @@
+"""A recorder as a test drives it: from pytest's fixtures, or by `yure simulate --control`."""

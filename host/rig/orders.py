@@ -1,0 +1,173 @@
+"""The orders of `yure simulate --control`: one JSON object a line in, and one out."""
+
+import codecs
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
+from typing import IO, Any
+
+from host.errors import BadInput, YureError
+from host.rig.shaking import plan_of
+from host.rig.simulated import SimulatedRig
+from host.rig.site import overridden
+from simulator import SimulatorError, VirtualRecorder, fields
+from simulator.device.faults import fault_kind, read_fault
+from simulator.fields import Check
+from simulator.motions.motion import MAX_DURATION_S, MAX_RATE_HZ, MIN_RATE_HZ
+from simulator.ports.server import advance_together
+
+MAX_LINE_BYTES = 1 << 20
+#: Over four hours of samples, so that a client which reads only between orders loses nothing.
+_BUFFER_BYTES = 64 << 20
+
+
+def _table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError("an object")
+    return value
+
+
+def _nothing(value: Any) -> None:
+    if value is not True and value != {}:
+        raise ValueError("true")
+
+
+_SHAKE_SOURCES: dict[str, Check] = {
+    "level": fields.whole(0, 4),
+    "class": fields.whole(0, 4),
+    "scenario": fields.text,
+    "file": fields.several(fields.text, least=1),
+}
+_SHAKE_KEYS = {
+    **_SHAKE_SOURCES,
+    "rate_hz": fields.number(MIN_RATE_HZ, MAX_RATE_HZ),
+    "units": fields.text,
+}
+_RESET_KEYS: dict[str, Check] = {
+    "scenario": fields.text,
+    "settings": _table,
+    "sensor": lambda value: value if isinstance(value, str) else _table(value),
+    "board": _table,
+    "building": _table,
+    "floor": fields.whole(0, 200),
+    "seed": fields.whole(0, 2**32 - 1),
+    "engine": fields.text,
+}
+
+
+class Controller:
+    """Checks each order whole before it acts. `options` are those that the recorder began with."""
+
+    def __init__(self, rig: SimulatedRig, options: Mapping[str, Any]) -> None:
+        self._rig, self._options = rig, options
+        self._reported_changes = 0
+        rig.server.buffer_bytes = _BUFFER_BYTES
+        self._orders: dict[str, tuple[Check, Callable[[Any], Any]]] = {
+            "advance": (fields.number(0, MAX_DURATION_S), self._advance),
+            "shake": (_table, self._shake),
+            "inject": (_with_kind, self._inject),
+            "repair": (_with_kind, self._repair),
+            "button": (fields.number(0, 3600), rig.press_button),
+            "ack": (_nothing, lambda _: rig.ack()),
+            "configure": (_table, rig.configure),
+            "reset": (lambda value: _table({} if value is True else value), self._reset),
+            "status": (_nothing, lambda _: None),
+        }
+
+    def serve(self, source: IO[bytes]) -> Iterator[dict[str, Any]]:
+        """The answer to each line of `source` that is not blank."""
+        while line := source.readline(MAX_LINE_BYTES + 1):
+            if len(line) > MAX_LINE_BYTES and not line.endswith(b"\n"):
+                yield {"error": f"an order is one line of at most {MAX_LINE_BYTES} bytes"}
+                while line and not line.endswith(b"\n"):
+                    line = source.readline(MAX_LINE_BYTES)
+            elif line.removeprefix(codecs.BOM_UTF8).strip(b"\0 \t\r\n"):
+                try:
+                    yield self._obey(_parse(line))
+                except (YureError, SimulatorError) as error:
+                    yield {"error": str(error)}
+        self._rig.server.wait_for_slow_clients()
+
+    def _obey(self, order: Any) -> dict[str, Any]:
+        rig = self._rig
+        if not isinstance(order, dict) or len(order) != 1:
+            raise BadInput(f"an order is an object with one key, one of {', '.join(self._orders)}")
+        ((name, value),) = order.items()
+        name = fields.kind(name, self._orders, "", "order")
+        check, act = self._orders[name]
+        value = fields.checked(value, check, name)
+        with rig.server.lock:
+            rig.server.answer()  # What a client wrote before this order comes before it.
+            act(value)
+            rig.server.answer()
+            changes = rig.relay_history[self._reported_changes :]
+            self._reported_changes += len(changes)
+            answer = {
+                "time_s": rig.time_s,
+                "relay_history": [asdict(change) for change in changes],
+                "healthy": rig.healthy,
+            }
+            if name == "status":
+                answer["active_relays"] = rig.active_relays
+                answer["streaming"] = rig.streaming
+                answer["sent_bytes"] = rig.sent_bytes
+        return answer
+
+    def _advance(self, seconds: float) -> None:
+        advance_together([self._rig.server], seconds, answering=False)
+
+    def _shake(self, table: dict[str, Any]) -> None:
+        respelled = {
+            "class" if key == "long_period_class" else key: value for key, value in table.items()
+        }
+        order = fields.read_table(respelled, _SHAKE_KEYS, "shake.")
+        if len(order.keys() & _SHAKE_SOURCES) != 1 or len(order) != len(table):
+            raise BadInput(f"shake: takes exactly one of {', '.join(_SHAKE_SOURCES)}")
+        self._rig.play(plan_of(order), order)
+
+    def _inject(self, table: dict[str, Any]) -> None:
+        kind = fault_kind(table.pop("kind", None), "inject.kind: ")
+        read_fault(kind, table, "inject.")
+        self._rig.inject(kind, **table)
+
+    def _repair(self, table: dict[str, Any]) -> None:
+        kind = fault_kind(table.pop("kind", None), "repair.kind: ")
+        fields.read_table(table, {}, "repair.")
+        self._rig.repair(kind)
+
+    def _reset(self, table: dict[str, Any]) -> None:
+        keys = fields.read_table(table, _RESET_KEYS, "reset.")
+        if self._options.get("state_dir"):
+            raise BadInput("reset: a fresh recorder cannot keep the flash of --state")
+        self._rig.replace_recorder(VirtualRecorder(**overridden(self._options, keys)))
+        self._reported_changes = 0
+
+
+def _with_kind(value: Any) -> dict[str, Any]:
+    if not isinstance(value, str | dict):
+        raise ValueError('a fault\'s kind, or an object with a "kind"')
+    return {"kind": value} if isinstance(value, str) else fields.respelled(value, "")
+
+
+def _parse(line: bytes) -> Any:
+    if b"\0" in line:
+        raise BadInput("orders must be UTF-8, and this line has a zero byte, as UTF-16 has")
+    try:
+        return json.loads(line.decode("utf-8-sig"), object_pairs_hook=_without_repeats)
+    except UnicodeDecodeError:
+        raise BadInput("orders must be UTF-8, and this line is not") from None
+    except RecursionError:
+        raise BadInput("the order nests too deeply") from None
+    except BadInput:
+        raise
+    except ValueError as error:
+        raise BadInput(f"the order is not valid JSON: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise BadInput(f"{key[:80]}: is given twice")
+        table[key] = value
+    return table

@@ -1,0 +1,174 @@
+"""A simulated recorder on a table, behind a port that the code under test opens."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from host.driver import Recorder
+from host.errors import BadInput
+from host.rig.rig import PATIENCE_S, Rig, passphrase
+from host.rig.shaking import plan_of, shake_order
+from host.rig.side_port import SidePort
+from simulator import Scenario, SimulatorError, VirtualRecorder
+from simulator.device.outputs import HealthChange, RelayChange
+from simulator.ports.server import HAS_TERMINALS, PortServer, advance_together
+
+
+@contextmanager
+def as_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except SimulatorError as error:
+        raise BadInput(str(error)) from None
+
+
+class SimulatedRig(Rig):
+    """Only `advance` moves time. The recorder answers commands in between."""
+
+    def __init__(
+        self,
+        recorder: VirtualRecorder,
+        *,
+        link: Path | None = None,
+        listen: int | None = None,
+        in_step: list[PortServer] | None = None,
+    ) -> None:
+        """The rig closes `recorder`. It joins `in_step`, whose recorders share one clock."""
+        self._simulated = recorder
+        #: What the test has done, as control orders, each with its time.
+        self.orders: list[tuple[float, dict[str, Any]]] = []
+        with as_bad_input(), ExitStack() as resources:
+            resources.callback(lambda: self._simulated.close())
+            if link is None and listen is None:
+                if HAS_TERMINALS:  # A link keeps its name when the device vanishes and returns.
+                    folder = resources.enter_context(tempfile.TemporaryDirectory(prefix="yure-"))
+                    link = Path(folder, "port")
+                else:
+                    listen = 0
+            self.server = resources.enter_context(PortServer(recorder, link=link, listen=listen))
+            self.server.start()
+            self._resources = resources.pop_all()
+        self.port = self.server.port
+        self._in_step = [] if in_step is None else in_step
+        self._in_step.append(self.server)
+
+    def __repr__(self) -> str:
+        return f"<yure_sim on {self.port} at {self.time_s:g} s, active relays {self.active_relays}>"
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _connect(self) -> Recorder:
+        return Recorder(SidePort(self._simulated), passphrase=passphrase)
+
+    @property
+    def time_s(self) -> float:
+        """Simulated seconds since the test began."""
+        return self._simulated.time_s
+
+    @property
+    def relay_history(self) -> list[RelayChange]:
+        return self._simulated.relay_history
+
+    @property
+    def active_relays(self) -> list[int]:
+        return self._simulated.active_relays
+
+    @property
+    def healthy(self) -> bool:
+        """Whether the fault output is energised."""
+        return self._simulated.healthy
+
+    @property
+    def health_history(self) -> list[HealthChange]:
+        return self._simulated.health_history
+
+    @property
+    def streaming(self) -> bool:
+        """Whether the code under test has asked for the stream since the recorder last started."""
+        return self._simulated.streaming
+
+    @property
+    def sent_bytes(self) -> int | None:
+        """How many bytes the recorder has sent to the program on the port; None without one."""
+        return self.server.sent_bytes
+
+    def timeline(self) -> list[tuple[float, str]]:
+        """The motions, faults and changes of the outputs so far, each with its time."""
+        return self._simulated.timeline()
+
+    def shake(
+        self,
+        motion: Any = None,
+        *,
+        level: int | None = None,
+        long_period_class: int | None = None,
+        rate_hz: float | None = None,
+        units: str | None = None,
+    ) -> float:
+        """Start a motion, and return how long it lasts. No time passes until `advance`.
+
+        Give the alert `level` or the `long_period_class` to reach, or a `motion`: a scenario's name
+        or file, a record's file or files, a `yure.Record`, or an array in gal with up to three
+        columns or rows.
+        """
+        order = shake_order(motion, level, long_period_class, rate_hz, units)
+        with as_bad_input():
+            return self.play(plan_of(order), order)
+
+    def play(self, plan: Scenario, order: dict[str, Any]) -> float:
+        """Start the plan that was made from the keys of a `shake` order."""
+        self._simulated.play(plan)
+        self._note("shake", {"motion": plan.motions[0][1]} if "motion" in order else order)
+        return plan.duration_s
+
+    def advance(self, seconds: float) -> None:
+        with as_bad_input():
+            advance_together(self._in_step, seconds)
+
+    def inject(self, fault: str, **parameters: Any) -> None:
+        """Start one of the scenarios' faults now."""
+        with as_bad_input():
+            self._simulated.inject(fault, **parameters)
+            self.server.answer()
+        self._note("inject", {"kind": fault, **parameters})
+
+    def repair(self, fault: str) -> None:
+        with as_bad_input():
+            self._simulated.repair(fault)
+            self.server.answer()
+        self._note("repair", fault)
+
+    def press_button(self, seconds: float = 1.0) -> None:
+        """Hold the button down for the next `seconds`. No time passes until `advance`."""
+        self.inject("button", duration_s=seconds)
+
+    def ack(self) -> dict[str, Any]:
+        released = super().ack()
+        self._note("ack", True)
+        return released
+
+    def configure(self, values: Mapping[str, Any]) -> None:
+        super().configure(values)
+        self._note("configure", dict(values))
+
+    def replace_recorder(self, recorder: VirtualRecorder) -> None:
+        """Put another recorder behind the same port."""
+        spent, self._simulated = self._simulated, recorder
+        self.server.attach(recorder)
+        self.orders.clear()
+        spent.close()
+
+    def _note(self, name: str, value: Any) -> None:
+        self.orders.append((self.time_s, {name: value}))
+
+    def drain(self, *, timeout_s: float = PATIENCE_S) -> None:
+        """Return once the program on the port has read every byte that was sent to it."""
+        __tracebackhide__ = True
+        try:
+            with as_bad_input():
+                self.wait_until(self.server.all_read, timeout_s=timeout_s)
+        except AssertionError:
+            raise AssertionError(f"bytes on {self.port} lay unread for {timeout_s:g} s") from None
