@@ -1,6 +1,5 @@
 """The command tree, and the one place where errors become a line and an exit status."""
 
-import io
 import os
 import signal
 import sys
@@ -11,6 +10,7 @@ import typer
 
 from host.cli.commands import analysis, firmware, replay, serve, shaketable, simulation, technician
 from host.cli.output import print_error
+from host.cli.windows import expand_wildcards, spell_out_missing_characters
 from host.errors import BadInput, Unreachable, YureError
 
 EXIT_CHECK_FAILED = 1
@@ -103,6 +103,5 @@ def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):  # Ending by an exception removes half-written files.
         if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, lambda number, _: sys.exit(128 + number))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A name may be beyond the terminal's code page.
-    sys.exit(run(sys.argv[1:]))
+    spell_out_missing_characters()
+    sys.exit(run(expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]))
