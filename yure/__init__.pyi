@@ -5,6 +5,7 @@ from host.analysis import (
     response_spectrum as response_spectrum,
     rotated_spectrum as rotated_spectrum,
 )
+from host.analysis.building import Floor as Floor
 from host.driver import (
     DamagedEvent as DamagedEvent,
     Event as Event,
@@ -25,11 +26,17 @@ from host.errors import (
 )
 from host.formats import from_obspy as from_obspy, read as read, write as write
 from host.record import Component as Component, Record as Record, Sensor as Sensor
-from host.report import plot_integration as plot_integration, plot_spectra as plot_spectra
+from host.report import (
+    plot_integration as plot_integration,
+    plot_spectra as plot_spectra,
+    render_building as render_building,
+)
+from host.wording.language import Site as Site
 from host.workflows.batch import analyze_files as analyze_files
 from host.workflows.film import read_film as read_film
 from host.workflows.inputs import (
     analyze as analyze,
+    building_response as building_response,
     ground_motion as ground_motion,
     integrate as integrate,
     render_report as render_report,

@@ -43,10 +43,12 @@ def align(vel_cm_s: Floats, rate_hz: float, times_s: Floats, dis_cm: Floats) -> 
         )
     grid_s = times_s[0] + np.arange(int(span_s * rate_hz) + 1) / rate_hz
     meter_cm_s = np.gradient(np.interp(grid_s, times_s, dis_cm - dis_cm[0]), 1 / rate_hz)
-    lags, scores = _correlations(
-        _in_band(vel_cm_s, rate_hz), _in_band(meter_cm_s, rate_hz), MIN_OVERLAP_S * rate_hz / 2
-    )
+    return match(in_band(vel_cm_s, rate_hz), in_band(meter_cm_s, rate_hz), rate_hz)
 
+
+def match(recorder: Floats, meter: Floats, rate_hz: float) -> Alignment:
+    """Of two traces of the same motion, at one rate and in one band."""
+    lags, scores = _correlations(recorder, meter, MIN_OVERLAP_S * rate_hz / 2)
     strength = np.abs(scores)
     peaks = scipy.signal.find_peaks(strength)[0]
     if not len(peaks):
@@ -67,10 +69,10 @@ def align(vel_cm_s: Floats, rate_hz: float, times_s: Floats, dis_cm: Floats) -> 
     )
 
 
-def _in_band(series: Floats, rate_hz: float) -> Floats:
-    corners_hz = (_BAND_HZ[0], min(_BAND_HZ[1], 0.4 * rate_hz))
+def in_band(series: Floats, rate_hz: float, band_hz: tuple[float, float] = _BAND_HZ) -> Floats:
+    corners_hz = (band_hz[0], min(band_hz[1], 0.4 * rate_hz))
     sections = scipy.signal.butter(2, corners_hz, "bandpass", fs=rate_hz, output="sos")
-    pad = int(3 * rate_hz / _BAND_HZ[0])
+    pad = int(3 * rate_hz / band_hz[0])
     return scipy.signal.sosfiltfilt(sections, np.pad(series, pad), padtype=None)[pad:-pad]
 
 

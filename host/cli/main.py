@@ -8,7 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
-from host.cli.commands import analysis, firmware, replay, serve, shaketable, simulation, technician
+from host.cli.commands import (
+    analysis,
+    building,
+    firmware,
+    replay,
+    serve,
+    shaketable,
+    simulation,
+    technician,
+)
 from host.cli.output import print_error
 from host.cli.windows import expand_wildcards, spell_out_missing_characters
 from host.errors import BadInput, Unreachable, YureError
@@ -23,7 +32,7 @@ EXIT_BROKEN_PIPE = 141
 _NOT_REPEATED = ("--port", "--config", "--scenario", "--periods", "--damping", "--format")
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for family in (simulation, replay, technician, analysis, shaketable, firmware, serve):
+for family in (simulation, replay, technician, analysis, building, shaketable, firmware, serve):
     app.add_typer(family.app)
 
 

@@ -1,4 +1,4 @@
-"""The options that say how a record is read and prepared, for `option_groups`."""
+"""The options that say how a record is read, prepared and reported, for `option_groups`."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -9,6 +9,7 @@ import typer
 
 from host.cli.options import NoCorrection
 from host.cli.output import warn
+from host.wording.language import Site
 
 if TYPE_CHECKING:
     from host.record import Record
@@ -65,3 +66,14 @@ class Preparation:
 
     def keywords(self) -> dict[str, Any]:
         return {"sensor_correction": not self.no_correction, "remove_mean": self.remove_mean}
+
+
+@dataclass(frozen=True)
+class Locale:
+    language: Annotated[str, typer.Option(metavar="en|ja", help="The report's language.")] = "en"
+    time_zone: Annotated[
+        str, typer.Option(metavar="NAME", help="The report's time zone, such as Asia/Tokyo.")
+    ] = "UTC"
+
+    def site(self, name: str = "") -> Site:
+        return Site(name, self.language, self.time_zone)

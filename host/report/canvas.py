@@ -3,6 +3,7 @@
 import io
 import re
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from host.errors import BadInput
@@ -19,6 +20,8 @@ from host.files.atomic import replacing
 from host.record import Floats
 
 WIDTH_IN = 7.4
+#: For a phone, or half a page.
+NARROW_IN = 3.5
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 INK, FAINT = "#1b2430", "#66707d"
 #: Told apart by people with any kind of colour blindness.
@@ -57,26 +60,33 @@ _LOCK = threading.RLock()
 
 
 @contextmanager
-def drawing(height_in: float) -> Iterator[Figure]:
+def drawing(height_in: float, width_in: float = WIDTH_IN) -> Iterator[Figure]:
     """A figure to draw on and to save, both within the block."""
     style: Any = ["default", _STYLE]
     with _LOCK, matplotlib.style.context(style):
-        yield Figure(figsize=(WIDTH_IN, height_in))
+        yield Figure(figsize=(width_in, height_in))
 
 
-def inline_svg(figure: Figure, name: str) -> str:
+def is_narrow(figure: FigureBase) -> bool:
+    return isinstance(figure, Figure) and figure.get_figwidth() <= NARROW_IN
+
+
+def inline_svg(figure: Figure, name: str, caption: str) -> str:
     """An <svg> element whose ids start with `name`, so that several can share a page."""
     buffer = io.StringIO()
-    figure.savefig(
-        buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
+    with warnings.catch_warnings():
+        # The browser draws the text, so matplotlib needs no Japanese font.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(
+            buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
     svg = buffer.getvalue()
     view_box = re.findall(r'viewBox="[^"]*"', svg)[0]
     body = svg[svg.index(">", svg.index("<svg")) + 1 :].replace("xlink:href", "href")
     body = re.sub(r"<style.*?</style>", "", body, flags=re.DOTALL)  # It would style the whole page.
     body = re.sub(r'( id="|url\(#|href="#)', rf"\1{name}-", body)
     body = re.sub(r"(\.\d{2})\d+(?= )", r"\1", body)
-    return f'<svg {view_box} role="img" aria-labelledby="{name}-caption">' + " ".join(body.split())
+    return f'<svg {view_box} role="img" aria-labelledby="{caption}">' + " ".join(body.split())
 
 
 def check_image_path(path: Path) -> None:

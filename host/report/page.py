@@ -1,16 +1,12 @@
 """One self-contained, printable page about a record."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
-import jinja2
 import numpy as np
-from markupsafe import Markup
 
 from host.analysis import analyze, fourier_spectrum, ground_motion, integrate, spectra
+from host.analysis.building import is_ground
 from host.analysis.integration import METHODS
 from host.analysis.long_period_class import CLASS_STEPS_CM_S
 from host.analysis.prepare import as_traced, prepared
@@ -18,8 +14,10 @@ from host.analysis.record_spectra import PERIODS_S
 from host.errors import BadInput
 from host.record import Record
 from host.report import spectral_plots, time_plots
-from host.report.canvas import drawing, envelope, inline_svg
+from host.report.canvas import envelope
+from host.report.html import fill, plot
 from host.wording import analysis as wording
+from host.wording.language import ENGLISH, Site
 
 _TABLE_PERIODS_S = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0)
 _NEAR_A_BOUNDARY = 0.05
@@ -30,45 +28,37 @@ _CLASS_MEANINGS = (
     "On the upper floors of tall buildings, it would be hard to stay standing.",
     "On the upper floors of tall buildings, people could move only by crawling.",
 )
-#: Where each step of the intensity scale falls among the page's five tints.
-_INTENSITY_TINTS = {"3": 1, "4": 2, "5-": 3, "5+": 3, "6-": 4, "6+": 4, "7": 4}
 
 
-@cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("host.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["figure"] = wording.figure_text
-    return environment.get_template("page.html")
-
-
-def _plot(name: str, height_in: float, draw: Callable[..., None], content: Any) -> Markup:
-    """Users' text never goes into a plot, so its markup can be trusted."""
-    with drawing(height_in) as figure:
-        draw(figure, content)
-        return Markup(inline_svg(figure, name))
-
-
-def _meaning(analysis: dict[str, Any]) -> str:
+def _meaning(analysis: dict[str, Any], is_upstairs: bool, site: Site) -> str:
     long_period = analysis["long_period"]
     if long_period is None or analysis["missing_components"][:2] == ["ns", "ew"]:
-        return "The record has no horizontal motion to judge."
+        return site.say("The record has no horizontal motion to judge.")
+    if is_upstairs:
+        return site.say("These figures are of a floor of the building, not of the ground.")
     sentence = _CLASS_MEANINGS[long_period["class"]]
     if "long_period" in analysis["lower_bounds"]:
         sentence = "Only one horizontal component was recorded, so the true figures may be higher."
+    sentences = [site.say(sentence)]
     for level, step in enumerate(CLASS_STEPS_CM_S, 1):
         margin = long_period["sva_max_cm_s"] / step - 1
         if abs(margin) < _NEAR_A_BOUNDARY:
             side = "above" if margin >= 0 else "below"
-            sentence += (
-                f" The response is only {abs(margin):.1%} {side} the start of class {level}."
-            )
-    return sentence
+            text = f"The response is only {{:.1%}} {side} the start of class {{}}."
+            sentences.append(site.say(text, abs(margin), level))
+    return site.sentences(sentences)
+
+
+def _disagreement(analysis: dict[str, Any], recorder_pga_gal: float | None) -> list[str]:
+    pga_gal = analysis["pga_gal"]["horizontal"]
+    if recorder_pga_gal is None or pga_gal is None:
+        return []
+    if abs(recorder_pga_gal - pga_gal) <= max(1, _NEAR_A_BOUNDARY * pga_gal):
+        return []
+    return [
+        f"the recorder's own summary has {wording.figure_text(recorder_pga_gal)} gal; a restart or"
+        " a fault can keep samples out of that summary, and this report uses every stored sample"
+    ]
 
 
 def _displacements(record: Record, sensor_correction: bool) -> dict[str, Any]:
@@ -92,7 +82,7 @@ def _displacements(record: Record, sensor_correction: bool) -> dict[str, Any]:
     return {"curves": curves, "rows": rows}
 
 
-def _spectra(even: Record) -> dict[str, Any]:
+def _spectra(even: Record, site: Site) -> dict[str, Any]:
     periods_s = sorted({*PERIODS_S, *_TABLE_PERIODS_S})
     document = spectra(even, periods_s)
     columns = [periods_s.index(period_s) for period_s in _TABLE_PERIODS_S]
@@ -110,40 +100,52 @@ def _spectra(even: Record) -> dict[str, Any]:
         spectrum = fourier_spectrum(component.acc_gal, even.rate_hz)
         fourier[name] = spectral_plots.smoothed(spectrum.frequencies_hz, spectrum.amplitude_cm_s)
     return {
-        "plot": _plot("spectra", 6.2, spectral_plots.response_spectra, document),
-        "fourier_plot": _plot("fourier", 2.1, spectral_plots.fourier_spectra, fourier),
+        "plot": plot("spectra", spectral_plots.response_spectra, document, site, 6.2, 8),
+        "fourier_plot": plot("fourier", spectral_plots.fourier_spectra, fourier, site, 2.1),
         "periods_s": _TABLE_PERIODS_S,
         "rows": rows,
     }
 
 
 def render(
-    record: Record, *, title: str = "", sensor_correction: bool = True, remove_mean: bool = False
+    record: Record,
+    *,
+    title: str = "",
+    sensor_correction: bool = True,
+    remove_mean: bool = False,
+    site: Site = ENGLISH,
+    alert_level: int | None = None,
+    height_m: float | None = None,
+    recorder_pga_gal: float | None = None,
 ) -> str:
-    """The page as HTML. It loads nothing, runs no script, and may be made in any thread."""
+    """The page as HTML. It loads nothing, runs no script, and may be made in any thread.
+
+    `alert_level` and `recorder_pga_gal` are what the recorder itself reported of the event, and
+    `height_m` is where it stands in a building.
+    """
     preparation = {"sensor_correction": sensor_correction, "remove_mean": remove_mean}
     analysis = analyze(record, **preparation)
-    intensity, long_period = analysis["intensity"], analysis["long_period"]
+    long_period = analysis["long_period"]
     rows_in = 0.4 + 0.8 * len(record.components)
-    waveforms = _plot(
-        "waveforms", rows_in, time_plots.waveforms, prepared(as_traced(record), **preparation)
-    )
+    traces = prepared(as_traced(record), **preparation)
     displacements = _displacements(record, sensor_correction)
-    return _template().render(
+    is_upstairs = height_m is not None and not is_ground(height_m, [height_m])
+    return fill(
+        "record.html",
+        site,
         record=record,
         analysis=analysis,
-        title=title or wording.station_text(analysis) or "Strong-motion record",
-        wording=wording,
-        meaning=_meaning(analysis),
-        intensity_tint=_INTENSITY_TINTS.get(intensity["scale"], 0) if intensity else 0,
-        tints=spectral_plots.CLASS_COLOURS,
-        waveforms=waveforms,
+        title=title or wording.station_text(analysis) or site.say("Strong-motion record"),
+        alert_level=alert_level,
+        height_m=height_m,
+        meaning=_meaning(analysis, is_upstairs, site),
+        notes=analysis["notes"] + _disagreement(analysis, recorder_pga_gal),
+        waveforms=plot("waveforms", time_plots.waveforms, traces, site, rows_in),
         class_plot=long_period
-        and _plot("class", 2.1, spectral_plots.long_period_class, long_period),
-        spectra=_spectra(ground_motion(record, highpass=None, **preparation)),
-        displacement_plot=_plot(
-            "displacement", 1.35 * rows_in, time_plots.displacements, displacements["curves"]
+        and plot("class", spectral_plots.long_period_class, long_period, site, 2.1),
+        spectra=_spectra(ground_motion(record, highpass=None, **preparation), site),
+        displacement_plot=plot(
+            "displacement", time_plots.displacements, displacements["curves"], site, 1.35 * rows_in
         ),
         displacement_rows=displacements["rows"],
-        version=version("yure"),
     )

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from host.analysis.long_period_class import CLASS_STEPS_CM_S
 from host.record import Floats
-from host.report.canvas import COLOURS, FAINT, INK, plain_log_ticks
+from host.report.canvas import COLOURS, FAINT, INK, is_narrow, plain_log_ticks
 from host.wording.analysis import figure_text
+from host.wording.language import ENGLISH, Site
 
 CLASS_COLOURS = ("#ffffff", "#e4effa", "#fdf3cf", "#fde0c8", "#f8d0d4")
 _QUANTITIES = {
@@ -24,8 +25,8 @@ _DASHES = ("-", "--", ":", "-.")
 _FOURIER_BINS_PER_DECADE = 24
 
 
-def _name(component: str) -> str:
-    return component if component == "horizontal" else component.upper()
+def _name(component: str, site: Site) -> str:
+    return site.say(component) if component == "horizontal" else component.upper()
 
 
 def _log_axes(axes: Axes, x: Sequence[float], top: float, bottom: float) -> None:
@@ -41,13 +42,13 @@ def _log_axes(axes: Axes, x: Sequence[float], top: float, bottom: float) -> None
     plain_log_ticks(axes.yaxis, math.log10(top / bottom))
 
 
-def long_period_class(figure: Figure, long_period: dict[str, Any]) -> None:
+def long_period_class(figure: Figure, long_period: dict[str, Any], site: Site) -> None:
     axes = figure.subplots()
     periods_s, sva = long_period["periods_s"], long_period["sva_cm_s"]
     peak = long_period["sva_max_cm_s"]
     bottom, top = min(2, max(min(sva) / 1.5, 0.01)), max(250, 2 * peak)
     axes.set(xlim=(1.5, 7.9), ylim=(bottom, top))
-    axes.set(yscale="log", xlabel="Period (s)", ylabel="Sva (cm/s)")
+    axes.set(yscale="log", xlabel=site.say("Period (s)"), ylabel="Sva (cm/s)")
     plain_log_ticks(axes.yaxis, 0)
     axes.set_yticks([y for y in (0.01, 0.1, 1, *CLASS_STEPS_CM_S, 500, 1000) if bottom <= y <= top])
     axes.grid(axis="y", visible=False)
@@ -56,30 +57,31 @@ def long_period_class(figure: Figure, long_period: dict[str, Any]) -> None:
         low, high = edges[level : level + 2]
         axes.axhspan(low, high, color=colour, linewidth=0, zorder=0)
         beside = axes.get_yaxis_transform()
-        axes.text(1.01, math.sqrt(low * high), f"class {level}", transform=beside, va="center")
+        label = site.say("class {}", level)
+        axes.text(1.01, math.sqrt(low * high), label, transform=beside, va="center")
     for step in CLASS_STEPS_CM_S:
         axes.axhline(step, color=FAINT, linewidth=0.6)
     axes.plot(periods_s, sva, "o-", color=INK, markersize=2.5)
     if peak > bottom:
         axes.annotate(
-            f"{figure_text(peak)} cm/s at {long_period['period_s']:.1f} s",
+            site.say("{} cm/s at {:.1f} s", figure_text(peak), long_period["period_s"]),
             (long_period["period_s"], peak),
             (0, 6),
             textcoords="offset points",
-            ha="left" if long_period["period_s"] < 6.5 else "right",
+            ha="left" if long_period["period_s"] < 4.8 else "right",
             fontweight="bold",
             bbox={"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85, "linewidth": 0},
         )
 
 
-def _spectra_on(axes: Axes, document: dict[str, Any], key: str) -> None:
+def _spectra_on(axes: Axes, document: dict[str, Any], key: str, site: Site) -> None:
     periods_s = np.array(document["periods_s"])
     order = np.argsort(periods_s)[np.count_nonzero(periods_s == 0) :]
     curves = [np.array(entry[key])[order] for entry in document["spectra"]]
     dampings = list(dict.fromkeys(entry["damping"] for entry in document["spectra"]))
     _log_axes(axes, periods_s[order].tolist(), float(np.max(curves)), float(np.min(curves)))
     for entry, curve in zip(document["spectra"], curves, strict=True):
-        label = _name(entry["component"])
+        label = _name(entry["component"], site)
         axes.plot(
             periods_s[order],
             curve,
@@ -89,13 +91,13 @@ def _spectra_on(axes: Axes, document: dict[str, Any], key: str) -> None:
             markersize=2.5,
             label=f"{label}, h = {entry['damping']:g}" if len(dampings) > 1 else label,
         )
-    axes.set_xlabel("Period (s)")
+    axes.set_xlabel(site.say("Period (s)"))
 
 
-def _tripartite(axes: Axes, document: dict[str, Any]) -> None:
+def _tripartite(axes: Axes, document: dict[str, Any], site: Site) -> None:
     """PSV, with diagonals on which PSA = ω·PSV and Sd = PSV/ω are constant."""
-    _spectra_on(axes, document, "psv_cm_s")
-    axes.set(title="Tripartite spectrum", ylabel="PSV (cm/s)")
+    _spectra_on(axes, document, "psv_cm_s", site)
+    axes.set(title=site.say("Tripartite spectrum"), ylabel="PSV (cm/s)")
     axes.set_ylim(top=3 * axes.get_ylim()[1])  # Room for the diagonals' labels.
     periods_s, limits = np.array(axes.get_xlim()), np.array(axes.get_ylim())
     for unit, power in (("gal", 1), ("cm", -1)):
@@ -131,15 +133,15 @@ def _label_diagonal(axes: Axes, value: float, unit: str, power: int) -> None:
         )
 
 
-def response_spectra(figure: FigureBase, document: dict[str, Any]) -> None:
+def response_spectra(figure: FigureBase, document: dict[str, Any], site: Site = ENGLISH) -> None:
     """Sa, Sv, Sd and the tripartite plot, from the document of `spectra`."""
-    grid = figure.add_gridspec(2, 3, height_ratios=(2, 3.3))
-    plain, last = [figure.add_subplot(grid[0, n]) for n in range(3)], figure.add_subplot(grid[1, :])
+    rows, heights = ("a;b;c;t", (1, 1, 1, 2)) if is_narrow(figure) else ("abc;ttt", (2, 3.3))
+    *plain, last = figure.subplot_mosaic(rows, height_ratios=heights).values()
     for axes, (key, title) in zip(plain, _QUANTITIES.items(), strict=True):
-        _spectra_on(axes, document, key)
-        axes.set_title(title, fontsize=8)
+        _spectra_on(axes, document, key, site)
+        axes.set_title(site.say(title), fontsize=8)
         plain_log_ticks(axes.xaxis, 2 * np.ptp(np.log10(axes.get_xlim())))
-    _tripartite(last, document)
+    _tripartite(last, document, site)
     figure.legend(*plain[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
@@ -155,13 +157,26 @@ def smoothed(frequencies_hz: ArrayLike, amplitude: ArrayLike) -> tuple[Floats, F
     )
 
 
-def fourier_spectra(figure: FigureBase, curves: dict[str, tuple[Floats, Floats]]) -> None:
+def fourier_spectra(
+    figure: FigureBase, curves: dict[str, tuple[Floats, Floats]], site: Site = ENGLISH
+) -> None:
     axes = figure.subplots()
     frequencies_hz = next(iter(curves.values()))[0]
     shown = frequencies_hz >= min(0.05, frequencies_hz[-1] / 10)
     amplitudes = np.array([amplitude[shown] for _, amplitude in curves.values()])
     _log_axes(axes, frequencies_hz[shown].tolist(), amplitudes.max(), amplitudes.min())
     for name, amplitude in zip(curves, amplitudes, strict=True):
-        axes.plot(frequencies_hz[shown], amplitude, color=COLOURS[name], label=_name(name))
-    axes.set(xlabel="Frequency (Hz)", ylabel="Fourier amplitude (cm/s)")
+        axes.plot(frequencies_hz[shown], amplitude, color=COLOURS[name], label=name.upper())
+    axes.set(xlabel=site.say("Frequency (Hz)"), ylabel=site.say("Fourier amplitude (cm/s)"))
     axes.legend(loc="lower center", ncols=3)
+
+
+def amplification(figure: Figure, content: tuple[Floats, Floats, list[float]], site: Site) -> None:
+    """`content` is frequencies, the gain at each, and the periods to mark."""
+    frequencies_hz, gains, marked_s = content
+    axes = figure.subplots()
+    _log_axes(axes, (1 / frequencies_hz).tolist(), gains.max(), max(gains.min(), 0.2))
+    axes.plot(1 / frequencies_hz, gains, color=INK)
+    for period_s in marked_s:
+        axes.axvline(period_s, color=COLOURS["ew"], linewidth=0.8, linestyle="--")
+    axes.set(xlabel=site.say("Period (s)"), ylabel=site.say("Top over base"))

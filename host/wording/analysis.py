@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from host.wording.language import ENGLISH, Site
+
 _NAMES = ("ns", "ew", "ud")
 _BY_COMPONENT = {
     "pga_gal": "Peak acceleration (gal)",
@@ -40,7 +42,7 @@ def component_rows(analysis: dict[str, Any]) -> list[tuple[str, ...]]:
     ]
 
 
-def horizontal_rows(analysis: dict[str, Any]) -> list[tuple[str, str]]:
+def horizontal_rows(analysis: dict[str, Any], site: Site = ENGLISH) -> list[tuple[str, str]]:
     """A label and a value, for each figure of the horizontal vector."""
     if analysis["long_period"] is None:
         return []
@@ -50,7 +52,10 @@ def horizontal_rows(analysis: dict[str, Any]) -> list[tuple[str, str]]:
         "Peak velocity, PGV (cm/s)": analysis["pgv_cm_s"],
         "PGD through a 6 s seismograph (cm)": analysis["pgd_cm"],
         "Spectrum intensity, SI (cm/s)": analysis["si_cm_s"],
-        f"Largest Sva, at {long_period['period_s']:.1f} s (cm/s)": long_period["sva_max_cm_s"],
+        "Largest Sva, at {:.1f} s (cm/s)": long_period["sva_max_cm_s"],
     }
-    bound = at_least(analysis, "long_period")
-    return [(label, bound + figure_text(value)) for label, value in figures.items()]
+    is_bound = "long_period" in analysis["lower_bounds"]
+    return [
+        (site.say(label, long_period["period_s"]), site.at_least(figure_text(value), is_bound))
+        for label, value in figures.items()
+    ]

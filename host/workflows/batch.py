@@ -26,7 +26,7 @@ LEADING_COLUMNS: Columns = {
 _COMPONENT_IN_NAME = re.compile(r"(.*(?:^|[^a-z]))(ns|ew|ud)((?:$|[^a-z]).*)")
 
 
-def _files_under(paths: StrPath | Iterable[StrPath], besides: Iterable[Path]) -> list[Path]:
+def files_under(paths: StrPath | Iterable[StrPath], besides: Iterable[Path]) -> list[Path]:
     """Each file once, with folders opened at any depth, less what is hidden in them."""
     found: dict[str, Path] = {}
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
@@ -83,7 +83,7 @@ def tabulate(
     besides: Iterable[Path] = (),
 ) -> list[dict[str, Any]]:
     """`job` of each record's files, with `files` and `error`. Those `besides` are no records."""
-    found = _files_under(paths, besides)
+    found = files_under(paths, besides)
     if table is not None:
         found = _without_table(found, Path(table))
     grouping = {key: value for key, value in read_options.items() if key != "align"}

@@ -3,11 +3,14 @@
 import functools
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from host import analysis, formats
+from host.analysis import building
 from host.errors import BadInput
 from host.record import Record
+from host.wording.language import ENGLISH, Site
 
 Options = ParamSpec("Options")
 Result = TypeVar("Result", covariant=True)
@@ -64,16 +67,29 @@ integrate = on_any_record(analysis.integrate)
 spectra = on_any_record(analysis.spectra)
 
 
+def building_response(
+    floors: Iterable[building.Floor], *, low_cut_period_s: float | None = None
+) -> building.BuildingResponse:
+    """Compare the floors' records of one earthquake. Its `document` is that of `yure building`."""
+    floors = [f if f.record is None else replace(f, record=as_record(f.record)) for f in floors]
+    return building.building_response(floors, low_cut_period_s=low_cut_period_s)
+
+
 def render_report(
     record: RecordLike,
     *,
     title: str = "",
     sensor_correction: bool = True,
     remove_mean: bool = False,
+    site: Site = ENGLISH,
 ) -> str:
     """One self-contained page about the record, as HTML."""
     from host.report import render  # Which loads matplotlib.
 
     return render(
-        as_record(record), title=title, sensor_correction=sensor_correction, remove_mean=remove_mean
+        as_record(record),
+        title=title,
+        sensor_correction=sensor_correction,
+        remove_mean=remove_mean,
+        site=site,
     )

@@ -3,13 +3,15 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
 import host
+from host.report import render
 from host.report.canvas import envelope
-from tests.support.browser import browser_page
+from tests.support.browser import browser_page, english_words, faults_of_layout
 from tests.support.cli import yure
 from tests.support.parts import record_path
 from tests.support.signals import quake, record_of
@@ -40,14 +42,28 @@ def test_the_page_of_a_real_record(tmp_path):
             "displacement": {"beam", "band-pass", "polynomial"},
         }.items():
             assert labels <= set(page.locator(f"#{section} svg text").all_text_contents())
-        assert all(plot.bounding_box()["height"] > 150 for plot in page.locator("svg").all())
+        assert all(plot.bounding_box()["height"] > 150 for plot in page.locator(".broad svg").all())
         ids = page.eval_on_selector_all("[id]", "all => all.map(each => each.id)")
         assert len(ids) == len(set(ids))
         assert set(re.findall(r'(?:url\(|href=")#([^)"]+)', page.content())) <= set(ids)
         for paper in ("A4", "Letter"):
             assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 3
-        page.set_viewport_size({"width": 375, "height": 700})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        page.set_viewport_size({"width": 320, "height": 700})
+        assert faults_of_layout(page) == []
+
+
+def test_a_recorders_page_in_japanese_names_its_site_and_its_alert():
+    record = replace(quake(names=["ns", "ew"]), start_utc=datetime(2024, 1, 1, 15, tzinfo=UTC))
+    site = host.Site("港タワー", "ja", "Asia/Tokyo")
+    facts = {"alert_level": 3, "height_m": 120, "recorder_pga_gal": 4.5}
+    with browser_page(width=320) as page:
+        page.set_content(render(record, title="屋上", site=site, **facts))
+        header = page.inner_text("header")
+        assert all(each in header for each in ("屋上", "港タワー", "2024-01-02 00:00:00 JST"))
+        verdict = page.inner_text("#verdict")
+        assert all(each in verdict for each in ("レベル3", "地盤の揺れではありません", "4.50 gal"))
+        assert english_words(page) == {"Asia", "Tokyo"}
+        assert faults_of_layout(page) == []
 
 
 def test_notes_and_a_long_title_add_no_sheet():

@@ -1,5 +1,6 @@
 """A real browser: the Chromium on PATH, driven by Playwright."""
 
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -39,3 +40,25 @@ def browser_page(width=1100, height=900):
             yield page
         finally:
             browser.close()
+
+
+def faults_of_layout(page):
+    """What a reader could not read: text beyond the screen's edge, or under 8 px high."""
+    return page.evaluate(
+        """() => {
+          const width = document.documentElement.clientWidth, faults = [];
+          if (document.documentElement.scrollWidth > width) faults.push("the page is too wide");
+          for (const node of document.querySelectorAll("td, th, dd, svg text")) {
+            const box = node.getBoundingClientRect();
+            const { a, b } = node.getScreenCTM?.() ?? { a: 1, b: 0 }, scale = Math.hypot(a, b);
+            const isSmall = parseFloat(getComputedStyle(node).fontSize) * scale < 8;
+            if (box.width && (box.right > width || isSmall)) faults.push(node.textContent);
+          }
+          return faults;
+        }"""
+    )
+
+
+def english_words(page):
+    """Of four letters or more, which no unit or symbol has."""
+    return set(re.findall(r"[A-Za-z][a-z]{3,}", page.inner_text("body"))) - {"yure"}

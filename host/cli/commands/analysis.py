@@ -13,7 +13,7 @@ from host.cli.analysis_options import (
 from host.cli.commands import displacement, spectra
 from host.cli.options import Files, Json, Table, option_groups
 from host.cli.output import print_json, printable, progress
-from host.cli.records import Preparation, Reading
+from host.cli.records import Locale, Preparation, Reading
 from host.cli.views import analysis as views
 from host.cli.views.table import print_table_run
 
@@ -52,6 +52,7 @@ def analyze(
 @app.command()
 @option_groups
 def report(
+    locale: Locale,
     preparation: Preparation,
     reading: Reading,
     files: Files,
@@ -66,11 +67,12 @@ def report(
     """Write one self-contained, printable page about a record."""
     from host.report import render
 
+    site = locale.site()
     check_outputs(files, output, kind="HTML")
     record = reading.load(files)
     if not (title or record.station or record.station_name):
         title = files[0].name
-    write_text(output, render(record, title=title, **preparation.keywords()))
+    write_text(output, render(record, title=title, site=site, **preparation.keywords()))
     if as_json:
         print_json({"output": str(output)})
     else:

@@ -12,6 +12,7 @@ from host.wording.analysis import (
     horizontal_rows,
     station_text,
 )
+from host.wording.building import NO_CERTIFICATE, Verdict, ratio_text
 
 _HEADINGS = {
     "sd_cm": "Sd cm",
@@ -68,6 +69,25 @@ def print_analysis(analysis: dict[str, Any]) -> None:
     _table([("By component", "ns", "ew", "ud"), *component_rows(analysis)])
     _processing(analysis["processing"])
     print(f"\n{NOT_CERTIFIED}")
+
+
+def print_building(document: dict[str, Any], verdict: Verdict) -> None:
+    print(verdict.headline, *verdict.findings, sep="\n")
+    floors = [
+        (f"{each['height_m']:g} m", figure_text(each["pga_gal"]), figure_text(each["relative_cm"]))
+        for each in reversed(document["floors"])
+    ]
+    _table([("Floor", "Peak gal", "Against base cm"), *floors])
+    drifts = [
+        (
+            f"{each['from_m']:g} to {each['to_m']:g} m",
+            figure_text(each["displacement_cm"]),
+            ratio_text(each["ratio"]),
+        )
+        for each in reversed(document["drifts"])
+    ]
+    _table([("Drift", "cm", "Ratio"), *drifts])
+    print(f"\nDrift between instrumented floors is an average. {NO_CERTIFICATE}")
 
 
 def print_spectra(document: dict[str, Any]) -> None:

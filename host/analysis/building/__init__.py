@@ -1,0 +1,6 @@
+"""How a building moved, from a record of each instrumented floor."""
+
+from host.analysis.building.floors import Floor
+from host.analysis.building.response import BuildingResponse, building_response, is_ground
+
+__all__ = ["BuildingResponse", "Floor", "building_response", "is_ground"]

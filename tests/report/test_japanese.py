@@ -1,0 +1,24 @@
+"""The Japanese catalogue keeps step with the English in the source."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import host
+
+ROOT = Path(host.__file__).parent
+CATALOGUE = tomllib.loads((ROOT / "wording/ja.toml").read_text("utf-8"))
+
+
+def test_every_text_that_is_said_has_its_japanese():
+    sources = [*ROOT.glob("report/**/*.*"), *ROOT.glob("wording/*.py")]
+    text = "".join(path.read_text("utf-8") for path in sources if path.suffix != ".pyc")
+    said = set(re.findall(r'\b(?:say|item|tile)\(\s*"([^"]+)"', text))
+    assert len(said) > 100 and said <= CATALOGUE["text"].keys()
+
+
+def test_a_translation_takes_every_value_of_its_english():
+    for english, japanese in (CATALOGUE["text"] | CATALOGUE["notes"]).items():
+        if "{0}" not in english:
+            assert japanese.count("{") == english.count("{"), english
+            japanese.format(*[1.0] * english.count("{"))
