@@ -4,6 +4,7 @@ import math
 import os
 import unicodedata
 from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -258,7 +259,11 @@ class Recorder:
             self._link.wait(_POLL_S)
         if result["outcome"] == "none":  # The recorder restarted.
             result["outcome"] = "interrupted"
-        return describe_selftest(result)
+        settings = self._known_settings().values
+        return describe_selftest(result, settings) | {
+            "utc": words.utc_text(datetime.now(UTC)),  # The recorder's clock may be unset.
+            "identity": self._identify(settings),
+        }
 
     def ack(self) -> dict[str, Any]:
         """Release the latched relays. Refused while a relay's cause lasts."""

@@ -93,7 +93,7 @@ def describe_status(
     return status | {"locked": fields["locked"]}
 
 
-def describe_selftest(fields: Mapping[str, Any]) -> dict[str, Any]:
+def describe_selftest(fields: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     channels = {
         name: {
             "gain": channel["gain_milli"] / 1000,
@@ -104,4 +104,11 @@ def describe_selftest(fields: Mapping[str, Any]) -> dict[str, Any]:
         for name, channel in zip(CHANNELS, fields["channels"], strict=False)
     }
     outcome = fields["outcome"]
-    return {"passed": outcome == "passed", "outcome": outcome, "channels": channels}
+    limits = ("gain_percent", "offset_gal", "noise_gal")
+    return {
+        "passed": outcome == "passed",
+        "outcome": outcome,
+        "channels": channels,
+        "limits": {name: settings[f"health.{name}"] for name in limits},
+        "calibration_gal": settings["sensor.calibration_gal"],
+    }

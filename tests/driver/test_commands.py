@@ -2,15 +2,19 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
+from datetime import UTC, datetime
 
 import pytest
 
 import host
 from host.cli.commands.technician import common
 from host.driver.watch import watch
+from host.report import Site
+from host.report.selftest import render_selftest
 from simulator import PseudoTerminal, VirtualRecorder
 from tests.support import driver
 from tests.support.cli import YURE, yure
@@ -99,7 +103,37 @@ def test_the_built_in_dead_channel_fails_a_selftest_at_once():
 
 def test_selftest_gives_way_to_an_earthquake(virtual, recorder):
     virtual.hardware.at(10**9, lambda: virtual.shake(driver.burst(100)))
-    assert recorder.selftest() == {"passed": False, "outcome": "interrupted", "channels": {}}
+    result = recorder.selftest()
+    assert (result["passed"], result["outcome"], result["channels"]) == (False, "interrupted", {})
+    assert "was interrupted" in render_selftest(result, recorder.status(), Site())
+
+
+def test_the_selftest_sheet_and_its_json_say_what_was_tested_when_and_how(tmp_path):
+    port = scenario(
+        tmp_path,
+        '[sensor]\ngain = [1, 0.8, 1]\n[settings]\n"station.name" = "<b>Hall"\n'
+        '"health.gain_percent" = 7',
+    )
+    sheet, began = tmp_path / "sheet.html", datetime.now(UTC)
+    outcome = yure("selftest", "-p", port, "--output", sheet, "--json")
+    result = json.loads(outcome.stdout)
+    assert outcome.status == 1 and began <= datetime.fromisoformat(result["utc"]) <= datetime.now(
+        UTC
+    )
+    assert result["limits"] == {"gain_percent": 7, "offset_gal": 50, "noise_gal": 0.5}
+    assert (result["identity"]["station"], result["identity"]["serial"]) == ("YURE", "SIM000001")
+    page, gain = sheet.read_text("utf-8"), result["channels"]["ew"]["gain"]
+    for words in (
+        "XX.YURE &lt;b&gt;Hall",
+        "SIM000001",
+        result["utc"][:10],
+        "1 ± 0.07",
+        "Tested by",
+    ):
+        assert words in page
+    assert "The self-test FAILED." in page and re.findall("✗ [^<]*", page) == [f"✗ {gain:.3f}"]
+    assert yure("selftest", "-p", "sim://quiet", "-o", sheet, "--language", "ja").status == 0
+    assert "自己診断に合格しました" in sheet.read_text("utf-8")
 
 
 def test_a_drill_ends_by_itself_and_is_logged(station):

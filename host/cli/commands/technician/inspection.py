@@ -1,12 +1,15 @@
 """Finding recorders and looking at one: ports, status, selftest and log."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from host.cli.analysis_options import check_outputs, write_text
 from host.cli.commands.technician.common import DEFAULT_BAUD, Baud, Target, on_recorder
 from host.cli.options import Json
 from host.cli.output import console, print_error, print_json, printable
+from host.cli.records import Locale
 from host.cli.views import recorder as views
 from host.cli.views.maxima import maxima_table, plain_table
 
@@ -59,13 +62,28 @@ def status(target: Target) -> None:
 
 @app.command()
 @on_recorder
-def selftest(target: Target) -> None:
+def selftest(
+    target: Target,
+    locale: Locale,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.html", help="Write a sheet to sign and file."),
+    ] = None,
+) -> None:
     """Test each channel's gain, offset, noise and polarity. No relay moves."""
-    result = target.open().selftest()
+    check_outputs([], output, kind="HTML")
+    site, recorder = locale.site(), target.open()
+    result = recorder.selftest()
+    if output:
+        from host.report.selftest import render_selftest
+
+        write_text(output, render_selftest(result, recorder.status(), site))
     if target.as_json:
         print_json(result)
     elif result["channels"]:
         _print_channels(result["channels"])
+    if output and not target.as_json:
+        print(printable(f"Wrote {output}"))
     if result["outcome"] == "interrupted":
         print_error("the self-test gave way to ground motion, lost samples or a restart; try again")
     elif not result["passed"]:
