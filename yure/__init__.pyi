@@ -31,6 +31,17 @@ from host.report import (
     plot_spectra as plot_spectra,
     render_building as render_building,
 )
+from host.results import (
+    Analysis as Analysis,
+    ClockSync as ClockSync,
+    EventSummary as EventSummary,
+    IntegrationSummary as IntegrationSummary,
+    RecorderMaxima as RecorderMaxima,
+    SelfTestResult as SelfTestResult,
+    SettingChange as SettingChange,
+    Spectra as Spectra,
+    Status as Status,
+)
 from host.wording.language import Site as Site
 from host.workflows.batch import analyze_files as analyze_files
 from host.workflows.film import read_film as read_film

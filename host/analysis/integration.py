@@ -1,7 +1,7 @@
 """Velocity and displacement of a whole record, by any of the three methods."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from host.analysis.motion import Motion
 from host.analysis.prepare import levelled, prepared, processing
 from host.errors import BadInput
 from host.record import Floats, Record
+from host.results import IntegrationSummary
 
 #: Each method's settings, with their defaults.
 METHODS: dict[str, dict[str, Any]] = {
@@ -41,15 +42,16 @@ class Integration:
     processing: tuple[str, ...]
     notes: tuple[str, ...]
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> IntegrationSummary:
         """The document that `yure integrate --json` prints."""
-        return {
+        document = {
             "method": self.method,
             **self.settings,
             "components": {name: motion.summary() for name, motion in self.components.items()},
             "processing": list(self.processing),
             "notes": list(self.notes),
         }
+        return cast(IntegrationSummary, document)
 
     def columns(self) -> dict[str, Floats]:
         """A table at the times of all components. Outside its own times, each is at rest."""

@@ -1,7 +1,7 @@
 """The figures that sum up a record."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy
@@ -12,6 +12,7 @@ from host.analysis.long_period_class import jma_highpass, long_period
 from host.analysis.prepare import as_traced, evenly, is_clipped, prepared, processing
 from host.analysis.response import response_spectrum
 from host.record import COMPONENT_NAMES, GAL_PER_G, Floats, Record
+from host.results import Analysis
 
 #: The agency's mechanical seismograph, through which PGD is read.
 SEISMOGRAPH_PERIOD_S = 6.0
@@ -100,7 +101,7 @@ def _shortfall(record: Record) -> tuple[list[str], list[str], list[str]]:
 
 def analyze(
     record: Record, *, sensor_correction: bool = True, remove_mean: bool = False
-) -> dict[str, Any]:
+) -> Analysis:
     """The document that `yure analyze --json` prints.
 
     A figure that lacks a component is computed without it and named in `lower_bounds`.
@@ -126,7 +127,7 @@ def analyze(
             f"the record holds nothing above {record.rate_hz / 2:g} Hz,"
             " so its peak acceleration and intensity may be too low"
         )
-    return {
+    document = {
         "network": record.network,
         "station": record.station,
         "location": record.location,
@@ -147,3 +148,4 @@ def analyze(
         "processing": steps,
         "notes": [*even.notes, *notes],
     }
+    return cast(Analysis, document)

@@ -1,6 +1,7 @@
 """The spectra of a whole record, as a document and as tables."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from host.analysis.response import response_history, response_spectrum
 from host.analysis.rotation import rotated_spectrum
 from host.errors import BadInput
 from host.record import Floats, Record
+from host.results import Spectra
 
 #: 0.02 to 10 s, 40 to a decade.
 PERIODS_S = tuple(float(f"{10 ** (n / 40):.3g}") for n in range(-68, 41))
@@ -39,7 +41,7 @@ def spectra(
     fourier: bool = False,
     sensor_correction: bool = True,
     remove_mean: bool = False,
-) -> dict[str, Any]:
+) -> Spectra:
     """The document that `yure spectrum --json` prints."""
     periods = checks.periods(periods_s)
     ratios = [checks.damping(ratio) for ratio in checks.row("the dampings", dampings).tolist()]
@@ -71,13 +73,14 @@ def spectra(
                 {"component": name, "damping": damping} | {k: v.tolist() for k, v in values.items()}
             )
     steps = [*processing(record, **preparation), f"{interpolation} interpolation between samples"]
-    return {
+    document = {
         "periods_s": periods.tolist(),
         "spectra": entries,
         **({"fourier": _fourier(even)} if fourier else {}),
         "processing": [*steps, "the JMA's 20 s high-pass"] if highpass else steps,
         "notes": list(even.notes),
     }
+    return cast(Spectra, document)
 
 
 def quantities_in(entries: list[dict[str, Any]]) -> list[str]:
@@ -85,7 +88,7 @@ def quantities_in(entries: list[dict[str, Any]]) -> list[str]:
     return [key for key in keys if key not in ("component", "damping")]
 
 
-def spectra_columns(document: dict[str, Any]) -> dict[str, list[Any]]:
+def spectra_columns(document: Mapping[str, Any]) -> dict[str, list[Any]]:
     """A row for each damping, component and period."""
     periods, entries = document["periods_s"], document["spectra"]
     blank = [None] * len(periods)
@@ -96,7 +99,7 @@ def spectra_columns(document: dict[str, Any]) -> dict[str, list[Any]]:
     }
 
 
-def fourier_columns(document: dict[str, Any]) -> dict[str, list[float]]:
+def fourier_columns(document: Mapping[str, Any]) -> dict[str, list[float]]:
     fourier = document["fourier"]
     return {"frequency_hz": fourier["frequencies_hz"]} | {
         f"{entry['component']}_amplitude_cm_s": entry["amplitude_cm_s"]

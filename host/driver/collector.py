@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from host.driver.event import DamagedEvent, Event, decode_event
 from host.driver.folder import Warn, save_damaged, save_event, saved_files
 from host.driver.recorder import Progress, Recorder
 from host.errors import BadInput, Refused
+from host.results import EventSummary
 
-Listed = dict[str, Any]
+Listed = TypeVar("Listed", bound=Mapping[str, Any])
 
 
 def strongest_first(events: list[Listed]) -> list[Listed]:
@@ -37,7 +38,7 @@ class EventCollector:
         self._station = station and station.upper()
         self._may_mark = True
 
-    def choose(self, recorder: Recorder, ids: Iterable[int] | None) -> list[Listed]:
+    def choose(self, recorder: Recorder, ids: Iterable[int] | None) -> list[EventSummary]:
         """The events with these ids, or else all."""
         if ids:
             chosen = [recorder.event(event_id) for event_id in dict.fromkeys(ids)]
@@ -55,7 +56,12 @@ class EventCollector:
         return chosen
 
     def get(
-        self, recorder: Recorder, listed: Listed, *, again: bool, progress: Progress | None = None
+        self,
+        recorder: Recorder,
+        listed: EventSummary,
+        *,
+        again: bool,
+        progress: Progress | None = None,
     ) -> dict[str, Any]:
         """Save one event, unless the folder has it and `again` is false. Tell what came of it."""
         serial, problem = recorder.identity["serial"], None

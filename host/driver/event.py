@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from firmware_bridge.client.errors import PeerError
 from firmware_bridge.client.settings import Schema, flatten, nest
@@ -12,6 +12,7 @@ from firmware_bridge.settings import CHANNELS
 from host.driver.status import gal_per_count
 from host.errors import YureError
 from host.files.event_summary import event_notes
+from host.results import EventSummary, RecorderMaxima
 
 if TYPE_CHECKING:
     import numpy as np
@@ -23,9 +24,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Event:
     #: An entry of `Recorder.events()`.
-    summary: dict[str, Any]
+    summary: EventSummary
     #: As `Recorder.maxima()` gives them. None only in what was saved of a damaged event.
-    maxima: dict[str, Any] | None
+    maxima: RecorderMaxima | None
     #: Those that it was recorded with, nested.
     settings: dict[str, Any]
     serial: str
@@ -70,8 +71,8 @@ def decode_event(data: bytes, listed: Mapping[str, Any], board_schema: Schema = 
     if listed["dated_later"]:
         summary["start_utc"] = listed["start_utc"]
     event = Event(
-        summary=summary,
-        maxima=stored.maxima,
+        summary=cast(EventSummary, summary),
+        maxima=cast(RecorderMaxima | None, stored.maxima),
         settings=nest(stored.settings),
         serial=stored.serial,
         firmware=stored.firmware,

@@ -10,6 +10,7 @@ from firmware_bridge.client.errors import LocalError
 from firmware_bridge.settings import Settings
 from host.driver.link import Link
 from host.errors import BadInput
+from host.results import SettingChange
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class KnownSettings:
             raise BadInput(str(error)) from None
         return changed
 
-    def describe(self, changed: Mapping[str, Any]) -> list[dict[str, Any]]:
+    def describe(self, changed: Mapping[str, Any]) -> list[SettingChange]:
         return [
             {"key": key, "old": self.values.get(key), "new": value}
             for key, value in codec.from_wire(changed, self.board_schema).items()

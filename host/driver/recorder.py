@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import serial
 
@@ -26,6 +26,14 @@ from host.driver.status import describe_selftest, describe_state, describe_statu
 from host.driver.stream import Stream
 from host.driver.transfer import Transfer
 from host.errors import BadInput, Refused, YureError
+from host.results import (
+    ClockSync,
+    EventSummary,
+    RecorderMaxima,
+    SelfTestResult,
+    SettingChange,
+    Status,
+)
 from onboard.figures import FIGURE_COUNT
 
 if TYPE_CHECKING:
@@ -98,17 +106,18 @@ class Recorder:
         """What each message of the stream carries, in one short exchange."""
         return words.State.from_bytes(self._link.ask("status").attachment)
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> Status:
         reply = self._link.ask("status")
         state = words.State.from_bytes(reply.attachment)
         settings = self._known_settings(state).values
-        return {
+        status = {
             "identity": self._identify(settings),
             **describe_status(reply.fields, state, settings),
             "maxima": {span: self._maxima(span, settings) for span in SPANS},
         }
+        return cast(Status, status)
 
-    def maxima(self, span: str = "since_clear") -> dict[str, Any]:
+    def maxima(self, span: str = "since_clear") -> RecorderMaxima:
         if span not in SPANS:
             raise BadInput(f"the span must be one of {', '.join(SPANS)}, not {span!r}")
         return self._maxima(span, self._known_settings().values)
@@ -150,9 +159,7 @@ class Recorder:
             self._schema = read_board_schema(self._link)
         return self._schema
 
-    def configure(
-        self, values: Mapping[str, Any], *, dry_run: bool = False
-    ) -> list[dict[str, Any]]:
+    def configure(self, values: Mapping[str, Any], *, dry_run: bool = False) -> list[SettingChange]:
         """Change all of these settings, flat or nested, or none; list `key`, `old` and `new`."""
         state = self.state()
         known = self._known_settings(state)
@@ -163,17 +170,17 @@ class Recorder:
                 self._link.change("settings.set", part, self._signing_key, _SETTINGS_SILENCE_S)
         return known.describe(changed)
 
-    def events(self) -> list[dict[str, Any]]:
+    def events(self) -> list[EventSummary]:
         """The finished events, oldest first."""
-        return self._listings.events()
+        return cast(list[EventSummary], self._listings.events())
 
-    def event(self, event_id: int) -> dict[str, Any]:
+    def event(self, event_id: int) -> EventSummary:
         """One entry of `events()`."""
-        return self._listings.event(_event_id(event_id))
+        return cast(EventSummary, self._listings.event(_event_id(event_id)))
 
-    def lost_events(self) -> list[dict[str, Any]]:
+    def lost_events(self) -> list[EventSummary]:
         """The summaries of events that were evicted or found no room."""
-        return self._listings.lost_events()
+        return cast(list[EventSummary], self._listings.lost_events())
 
     def download(self, event_id: int, *, progress: Progress | None = None) -> Event:
         """Fetch and verify an event, or raise `DamagedEvent`. It is not marked as downloaded."""
@@ -237,19 +244,19 @@ class Recorder:
     def read_clock(self) -> ClockReading:
         return read_clock(self._link)
 
-    def sync_clock(self) -> dict[str, Any]:
+    def sync_clock(self) -> ClockSync:
         """Set the recorder's clock to this computer's."""
         reading = self.read_clock()
         error_us = self._change("clock.set", boot=reading.boot, offset_us=reading.offset_us)[
             "error_us"
         ]
         return {
-            "utc": words.utc_text(self.state().stamp.utc),
+            "utc": str(words.utc_text(self.state().stamp.utc)),
             "error_s": None if error_us is None else error_us / 1e6,
             "uncertainty_s": round(reading.round_trip_s / 2, 6),
         }
 
-    def selftest(self) -> dict[str, Any]:
+    def selftest(self) -> SelfTestResult:
         self.wait_until_settled()
         self._change("selftest.start")
         until_s = self.time_s + _SELFTEST_S
@@ -260,10 +267,11 @@ class Recorder:
         if result["outcome"] == "none":  # The recorder restarted.
             result["outcome"] = "interrupted"
         settings = self._known_settings().values
-        return describe_selftest(result, settings) | {
+        described = describe_selftest(result, settings) | {
             "utc": words.utc_text(datetime.now(UTC)),  # The recorder's clock may be unset.
             "identity": self._identify(settings),
         }
+        return cast(SelfTestResult, described)
 
     def ack(self) -> dict[str, Any]:
         """Release the latched relays. Refused while a relay's cause lasts."""
@@ -324,9 +332,9 @@ class Recorder:
             self._known = read_known_settings(self._link, self.board_schema)
         return self._known
 
-    def _maxima(self, span: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def _maxima(self, span: str, settings: Mapping[str, Any]) -> RecorderMaxima:
         figures = words.unpack_words(self._link.ask("maxima", span=span).attachment, FIGURE_COUNT)
-        return words.describe_maxima(figures, settings)
+        return cast(RecorderMaxima, words.describe_maxima(figures, settings))
 
 
 def _whole(value: Any, low: int, high: int, what: str) -> int:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any
 
 from firmware_bridge.client.connection import Maxima
@@ -30,7 +30,7 @@ def watch(
 class _Watch:
     def __init__(self, connect: Callable[[], Recorder], seconds: float) -> None:
         self._connect, self._seconds = connect, seconds
-        self._identity: Document = {}
+        self._identity: Mapping[str, Any] = {}
         self._problem: str | None = None
         #: Summed, as each connection to a simulator has a clock of its own.
         self._elapsed_s = self._heard_at_s = 0.0

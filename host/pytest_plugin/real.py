@@ -15,6 +15,7 @@ import pytest
 from host.driver import Recorder
 from host.driver.port import PortBusy
 from host.errors import BadInput, Unreachable
+from host.results import SettingChange
 from host.rig.rig import Rig, passphrase
 
 #: What only the simulated rig has.
@@ -90,7 +91,7 @@ class RealRig(Rig):
         except PortBusy:
             _skip("asking the recorder while the code under test holds its only port")
 
-    def _changed(self, changes: list[dict[str, Any]]) -> None:
+    def _changed(self, changes: list[SettingChange]) -> None:
         for change in changes:
             self._originals.setdefault(change["key"], change["old"])
 

@@ -1,6 +1,7 @@
 """Single plots as PNG, SVG or PDF files."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ def plot_integration(integration: Integration, path: str | os.PathLike[str]) -> 
         save(figure, Path(path))
 
 
-def plot_spectra(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
+def plot_spectra(document: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Sa, Sv, Sd and the tripartite plot of what `spectra` returned, and its Fourier spectra."""
     if not any(document["periods_s"]):
         raise BadInput("a plot of spectra needs a period above zero")

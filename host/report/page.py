@@ -1,5 +1,6 @@
 """One self-contained, printable page about a record."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +31,7 @@ _CLASS_MEANINGS = (
 )
 
 
-def _meaning(analysis: dict[str, Any], is_upstairs: bool, site: Site) -> str:
+def _meaning(analysis: Mapping[str, Any], is_upstairs: bool, site: Site) -> str:
     long_period = analysis["long_period"]
     if long_period is None or analysis["missing_components"][:2] == ["ns", "ew"]:
         return site.say("The record has no horizontal motion to judge.")
@@ -49,7 +50,7 @@ def _meaning(analysis: dict[str, Any], is_upstairs: bool, site: Site) -> str:
     return site.sentences(sentences)
 
 
-def _disagreement(analysis: dict[str, Any], recorder_pga_gal: float | None) -> list[str]:
+def _disagreement(analysis: Mapping[str, Any], recorder_pga_gal: float | None) -> list[str]:
     pga_gal = analysis["pga_gal"]["horizontal"]
     if recorder_pga_gal is None or pga_gal is None:
         return []
@@ -86,7 +87,7 @@ def _spectra(even: Record, site: Site) -> dict[str, Any]:
     periods_s = sorted({*PERIODS_S, *_TABLE_PERIODS_S})
     document = spectra(even, periods_s)
     columns = [periods_s.index(period_s) for period_s in _TABLE_PERIODS_S]
-    rows = {
+    rows: dict[str, Any] = {
         entry["component"].upper(): np.take(entry["psa_gal"], columns)
         for entry in document["spectra"]
         if entry["component"] != "horizontal"

@@ -1,7 +1,7 @@
 """Plots against period or frequency."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ def long_period_class(figure: Figure, long_period: dict[str, Any], site: Site) -
         )
 
 
-def _spectra_on(axes: Axes, document: dict[str, Any], key: str, site: Site) -> None:
+def _spectra_on(axes: Axes, document: Mapping[str, Any], key: str, site: Site) -> None:
     periods_s = np.array(document["periods_s"])
     order = np.argsort(periods_s)[np.count_nonzero(periods_s == 0) :]
     curves = [np.array(entry[key])[order] for entry in document["spectra"]]
@@ -94,7 +94,7 @@ def _spectra_on(axes: Axes, document: dict[str, Any], key: str, site: Site) -> N
     axes.set_xlabel(site.say("Period (s)"))
 
 
-def _tripartite(axes: Axes, document: dict[str, Any], site: Site) -> None:
+def _tripartite(axes: Axes, document: Mapping[str, Any], site: Site) -> None:
     """PSV, with diagonals on which PSA = ω·PSV and Sd = PSV/ω are constant."""
     _spectra_on(axes, document, "psv_cm_s", site)
     axes.set(title=site.say("Tripartite spectrum"), ylabel="PSV (cm/s)")
@@ -133,7 +133,7 @@ def _label_diagonal(axes: Axes, value: float, unit: str, power: int) -> None:
         )
 
 
-def response_spectra(figure: FigureBase, document: dict[str, Any], site: Site = ENGLISH) -> None:
+def response_spectra(figure: FigureBase, document: Mapping[str, Any], site: Site = ENGLISH) -> None:
     """Sa, Sv, Sd and the tripartite plot, from the document of `spectra`."""
     rows, heights = ("a;b;c;t", (1, 1, 1, 2)) if is_narrow(figure) else ("abc;ttt", (2, 3.3))
     *plain, last = figure.subplot_mosaic(rows, height_ratios=heights).values()

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from host.driver import Recorder
 from host.errors import BadInput
+from host.results import EventSummary, SettingChange, Status
 
 Value = TypeVar("Value")
 
@@ -29,12 +30,12 @@ class Rig(ABC):
     def close(self) -> None:
         """Called by the fixture."""
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> Status:
         """The JSON of `yure status`."""
         with self._connect() as recorder:
             return recorder.status()
 
-    def events(self) -> list[dict[str, Any]]:
+    def events(self) -> list[EventSummary]:
         """The finished events, oldest first, as `yure events list` gives them."""
         with self._connect() as recorder:
             return recorder.events()
@@ -57,7 +58,7 @@ class Rig(ABC):
         with self._connect() as recorder:
             return recorder.ack()
 
-    def _changed(self, changes: list[dict[str, Any]]) -> None:  # noqa: B027
+    def _changed(self, changes: list[SettingChange]) -> None:  # noqa: B027
         """Only a recorder that outlives the test has to remember them."""
 
     def wait_until(self, condition: Callable[[], Value], *, timeout_s: float = PATIENCE_S) -> Value:

@@ -1,5 +1,6 @@
 """The figures of an analysis in words."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from host.wording.language import ENGLISH, Site
@@ -24,17 +25,17 @@ def figure_text(value: float | None) -> str:
     return f"{value:.1f}" if abs(value) >= 99.95 else f"{value:#.3g}"
 
 
-def station_text(analysis: dict[str, Any]) -> str:
+def station_text(analysis: Mapping[str, Any]) -> str:
     code = ".".join(filter(None, (analysis[key] for key in ("network", "station", "location"))))
     name = analysis["station_name"]
     return f"{name} ({code})" if name and code and name != code else name or code
 
 
-def at_least(analysis: dict[str, Any], key: str) -> str:
+def at_least(analysis: Mapping[str, Any], key: str) -> str:
     return "at least " if key in analysis["lower_bounds"] else ""
 
 
-def component_rows(analysis: dict[str, Any]) -> list[tuple[str, ...]]:
+def component_rows(analysis: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """A label, then ns, ew and ud."""
     return [
         (label, *(figure_text(analysis[key][name]) for name in _NAMES))
@@ -42,7 +43,7 @@ def component_rows(analysis: dict[str, Any]) -> list[tuple[str, ...]]:
     ]
 
 
-def horizontal_rows(analysis: dict[str, Any], site: Site = ENGLISH) -> list[tuple[str, str]]:
+def horizontal_rows(analysis: Mapping[str, Any], site: Site = ENGLISH) -> list[tuple[str, str]]:
     """A label and a value, for each figure of the horizontal vector."""
     if analysis["long_period"] is None:
         return []

@@ -1,6 +1,6 @@
 """The figures of a whole building in one earthquake."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -43,7 +43,7 @@ class _Level:
     """A floor that has a record."""
 
     floor: Floor
-    analysis: dict[str, Any]
+    analysis: Mapping[str, Any]
     track: Track
     found_clock_error_s: float | None = None
 

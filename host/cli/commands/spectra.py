@@ -1,6 +1,7 @@
 """The `spectrum` command."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -96,7 +97,7 @@ def _fourier_table(output: Path) -> Path:
     return output.parent / f"{output.stem}-fourier{output.suffix}"
 
 
-def _write_spectra(document: dict[str, Any], output: Path) -> list[Path]:
+def _write_spectra(document: Mapping[str, Any], output: Path) -> list[Path]:
     from host.analysis import record_spectra
     from host.formats import write_table
 

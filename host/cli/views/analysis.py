@@ -1,6 +1,6 @@
 """Analyses as a person reads them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from host.cli.output import printable
@@ -50,7 +50,7 @@ def _processing(steps: Iterable[str]) -> None:
         print(f"\nProcessing: {text}.")
 
 
-def print_analysis(analysis: dict[str, Any]) -> None:
+def print_analysis(analysis: Mapping[str, Any]) -> None:
     span = f"{analysis['duration_s']:g} s at {analysis['rate_hz']:g} Hz"
     facts = station_text(analysis), analysis["start_utc"], span
     print(printable(", ".join(filter(None, facts))), end="\n\n")
@@ -90,7 +90,7 @@ def print_building(document: dict[str, Any], verdict: Verdict) -> None:
     print(f"\nDrift between instrumented floors is an average. {NO_CERTIFICATE}")
 
 
-def print_spectra(document: dict[str, Any]) -> None:
+def print_spectra(document: Mapping[str, Any]) -> None:
     for index, entry in enumerate(document["spectra"]):
         keys = [key for key in _HEADINGS if key in entry]
         print("\n" * bool(index) + f"{entry['component']}, damping {entry['damping']:g}", end="")
@@ -110,7 +110,7 @@ def print_spectra(document: dict[str, Any]) -> None:
     _processing(document["processing"])
 
 
-def print_integration(summary: dict[str, Any]) -> None:
+def print_integration(summary: Mapping[str, Any]) -> None:
     components = summary["components"]
     print(f"Integrated by the {summary['method']} method", end="")
     rows = [

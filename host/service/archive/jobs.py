@@ -15,6 +15,7 @@ from host.driver.event import DamagedEvent, Event, decode_event, to_record
 from host.driver.folder import save_event
 from host.errors import BadInput
 from host.files.atomic import replacing
+from host.results import Intensity
 from host.service.archive import event_folder
 from host.service.problems import cause
 from host.service.times import as_datetime
@@ -49,7 +50,7 @@ def verify(folder: str, entry: dict[str, Any]) -> str | None:
     return damage
 
 
-def report(folder: str, entry: dict[str, Any]) -> dict[str, Any] | None:
+def report(folder: str, entry: dict[str, Any]) -> Intensity | None:
     """Write the analysis and the report, and give the intensity."""
     from host.analysis import analyze
     from host.report import render

@@ -135,7 +135,7 @@ class Supervisor:
             monitor.claim_codes()
         if event_id == self._event_id and time.monotonic() < self._status_due_s:
             return
-        before, monitor.status = monitor.status, await to_thread(recorder.status)
+        before, monitor.status = monitor.status, dict(await to_thread(recorder.status))
         if not self._status_due_s or has_ended or _counts(before) != _counts(monitor.status):
             self._list_due.set()
         self._event_id = event_id
@@ -221,7 +221,7 @@ class Supervisor:
 
     async def _fetch_events(self, recorder: Recorder) -> None:
         monitor, events, serial = self._monitor, self._events, recorder.identity["serial"]
-        listed = [self._dated(summary) for summary in await to_thread(recorder.events)]
+        listed = [self._dated(dict(summary)) for summary in await to_thread(recorder.events)]
         for summary in strongest_first(listed):
             try:
                 if events.wants(monitor.id, serial, summary):

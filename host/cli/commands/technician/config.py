@@ -12,11 +12,12 @@ from host.cli.options import Yes
 from host.cli.output import print_json, warn
 from host.cli.views.recorder import counted
 from host.errors import BadInput
+from host.results import SettingChange
 
 app = typer.Typer()
 config = group(app, "config", "Show, change, export and apply a recorder's settings.")
 
-Changes = list[dict[str, Any]]
+Changes = list[SettingChange]
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 
 _MSEED_STATION_LETTERS = 5
@@ -153,7 +154,7 @@ def _show_changes(changes: Changes, show: Callable[[str], None]) -> None:
 
 
 def _warn_about(changes: Changes, before: dict[str, Any]) -> None:
-    new = {change["key"]: change["new"] for change in changes}
+    new: dict[str, Any] = {change["key"]: change["new"] for change in changes}
     if len(new.get("station.code", "")) > _MSEED_STATION_LETTERS:
         warn(
             f"the station code {new['station.code']} is longer than the five characters that "
