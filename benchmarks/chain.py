@@ -129,7 +129,7 @@ def main() -> int:
     print(f"  {'Pipeline, plain CPython':<28}{host_speed(onboard.Pipeline(), 30):>9,.0f}")
     accelerate.enable()
     chain = onboard.Pipeline()
-    print(f"  {'Pipeline, numba':<28}{host_speed(chain, 30):>9,.0f}")
+    print(f"  {'Pipeline, compiled':<28}{host_speed(chain, 30):>9,.0f}")
     out = array("i", bytes(4 * figures.FIGURE_COUNT))
     chain.read_maxima(figures.SINCE_CLEAR, out)
     sva_cm_s = max(out[figures.SVA : figures.STRUCTURE]) / figures.SCALE

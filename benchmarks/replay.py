@@ -10,7 +10,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import host
-from simulator import Scenario, VirtualRecorder, accelerate
+from simulator import Scenario, VirtualRecorder
+from simulator.engines import native_kernels
 from simulator.motions.earthquakes import distant_earthquake
 from simulator.replay import Replay
 
@@ -21,7 +22,7 @@ RUNS = (
     ("python", 6 * 3600),
     ("python", 24 * 3600),
     ("arm", 300),
-    ("python without numba", 300),
+    ("python, not compiled", 300),
 )
 
 
@@ -44,9 +45,9 @@ def children_cpu_s() -> float:
 
 
 def measure(name: str, duration_s: int) -> tuple[float, float]:
-    engine = name.split()[0]
-    if name.endswith("without numba"):
-        accelerate.enable = lambda: None
+    engine = name.partition(",")[0]
+    if name.endswith("not compiled"):
+        native_kernels.enable = lambda: None
     else:
         replay(engine, 1)  # Loads the kernels.
     before_s = children_cpu_s()

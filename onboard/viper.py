@@ -1,4 +1,4 @@
-"""One source for a kernel on MicroPython, on plain CPython and under numba.
+"""One source for a kernel on MicroPython, on plain CPython and compiled in the simulator.
 
 A kernel is a module-level function under `@micropython.viper`. It gives the same result on all
 three if it keeps to this dialect:
@@ -9,7 +9,7 @@ three if it keeps to this dialect:
 - `ptr8` takes bytes or a bytearray, `ptr16` an `array("h")` or `array("H")`, `ptr32` an
   `array("i")`; or a memoryview of one. Never another width: CPython would index it differently,
   and a Cortex-M0+ faults on an unaligned load. Indices are never negative, and are not checked.
-- No value leaves the signed 32-bit range: viper wraps and the other two do not. Mask before a
+- No value leaves the signed 32-bit range: viper wraps and plain CPython does not. Mask before a
   left shift. `>>` keeps the sign. A shift is by 0 to 31.
 - viper loads 16 bits unsigned. Read an `array("h")` as `((p[i] + 0x8000) & 0xFFFF) - 0x8000`.
 - A stored value fits its buffer: viper cuts it and CPython raises.

@@ -7,8 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from simulator import accelerate
-from simulator.engines import arm_runtime
+from simulator.engines import arm_runtime, native_kernels
 from simulator.engines.arm_pipe import Pipe
 from simulator.engines.board import SimulatedBoard
 
@@ -28,10 +27,10 @@ _HEAP_BYTES = 2 * arm_runtime.BOARD_HEAP_BYTES
 
 
 class PythonEngine:
-    """This interpreter, with the kernels compiled by numba."""
+    """This interpreter, with the kernels compiled to machine code."""
 
     def __init__(self, hardware: Callable[..., Any]) -> None:
-        accelerate.enable()
+        native_kernels.enable()
         self._board = SimulatedBoard(hardware)
 
     def call(self, name: str, *arguments: Any) -> Any:

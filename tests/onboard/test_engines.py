@@ -1,4 +1,4 @@
-"""One source, three engines: plain CPython, numba, and ARMv6-M machine code."""
+"""One source, three engines: plain CPython, compiled by LLVM, and ARMv6-M machine code."""
 
 import inspect
 import os
@@ -85,7 +85,7 @@ def test_nothing_allocates_on_arm():
     assert output.split() == [str(2**30 - 1), "3"]
 
 
-def test_a_cache_that_cannot_be_written_does_not_stop_numba(tmp_path):
+def test_a_cache_that_cannot_be_written_does_not_stop_the_compiler(tmp_path):
     (tmp_path / "file").touch()
     script = """
 from simulator import accelerate
