@@ -1,7 +1,7 @@
 """Where each figure stands in the array that `Pipeline.read_maxima` fills.
 
-Physical figures are in 1/SCALE of a gal, cm/s or cm, and stay below 2**30. All but the three
-`PGA_` channels are of the horizontal vector.
+Physical figures are in 1/SCALE of a gal, cm/s or cm, and stay below 2**30. They are of the
+horizontal vector, unless their name or comment says otherwise.
 """
 
 from onboard.viper import const
@@ -42,3 +42,13 @@ SVA = const(18)
 #: Plus 3 * structure, plus 0, 1 or 2 for Sd, Sv or Sa.
 STRUCTURE = const(50)
 FIGURE_COUNT = const(74)
+
+# The figures of `ChainSettings.measures`, for an array of FULL_COUNT. One that is off reads 0.
+#: The peak of the vertical from 1 to 10 Hz, where that motion lasted.
+P_WAVE = const(74)
+#: The highest Pd of a P wave whose shaking fell in the span, and its tau_c in 1/SCALE of a second.
+PD = const(75)
+TAU_C = const(76)
+#: The standardised CAV of the larger horizontal, since its shaking began.
+CAV = const(77)
+FULL_COUNT = const(78)

@@ -15,13 +15,16 @@ from onboard.figures import (
     ALERT_LEVEL,
     BAND_CLASS,
     CLIPPED,
+    FIGURE_COUNT,
     LAST_SECOND,
     LONG_PERIOD_CLASS,
+    PD,
     PGA_HORIZONTAL,
     PGA_NS,
     SCALE,
     SI,
     SVA,
+    TAU_C,
 )
 from onboard.viper import const, micropython, ptr32, uint
 
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
     from array import array
     from collections.abc import Sequence
 
-SI_FIRST = const(74)
+SI_FIRST = const(78)
 SI_COUNT = const(13)
 _SPAN = const(SI_FIRST + SI_COUNT)
 # After the spans that `figures` names comes the running second, when it has been resolved.
@@ -52,8 +55,8 @@ def si_period_ms(index: int) -> int:
 
 def empty_cells() -> "array[int]":
     cells = design.zeros(2 * _SPAN)
-    for figure in range(SVA):
-        if not PGA_HORIZONTAL <= figure < SI:
+    for figure in range(SI_FIRST):
+        if not (PGA_HORIZONTAL <= figure < SI or SVA <= figure < FIGURE_COUNT):
             cells[2 * figure + 1] = _PLAIN
     return cells
 
@@ -71,7 +74,7 @@ def alert_limits(steps_mgal: "Sequence[int]", uses_class: bool) -> "array[int]":
 
 
 def close_second(cells: "array[int]", spans: "array[int]") -> None:
-    _resolve(cells, spans)
+    resolve(cells, 0, _SPAN, spans, _RUNNING * _SPAN)
     _close(cells, spans)
 
 
@@ -80,8 +83,7 @@ def whole_seconds(spans: "array[int]", span: int, figure: int) -> int:
 
 
 def restart(spans: "array[int]", span: int, with_last_second: bool) -> None:
-    for figure in range(_SPAN):
-        spans[span * _SPAN + figure] = spans[figure] if with_last_second else 0
+    _copy(spans, span * _SPAN, _SPAN if with_last_second else 0)
 
 
 def forget(cells: "array[int]", spans: "array[int]", figure: int) -> None:
@@ -91,11 +93,19 @@ def forget(cells: "array[int]", spans: "array[int]", figure: int) -> None:
 
 
 def read(cells: "array[int]", spans: "array[int]", span: int, out: "array[int]") -> None:
+    """Fill FULL_COUNT words of `out`, or FIGURE_COUNT if it is shorter."""
     if span == LAST_SECOND:
-        _export(spans, 0, 0, out)
+        _copy(spans, _RUNNING * _SPAN, _SPAN)
     else:
-        _resolve(cells, spans)
-        _export(spans, span * _SPAN, _RUNNING * _SPAN, out)
+        resolve(cells, 0, _SPAN, spans, _RUNNING * _SPAN)
+    _export(spans, span * _SPAN, out, FIGURE_COUNT if len(out) < SI_FIRST else SI_FIRST)
+    out[SI] = mean_sv(spans, _RUNNING * _SPAN + SI_FIRST)
+
+
+def reach(cells: "array[int]", figure: int, value: int) -> None:
+    """Raise a figure that is no vector."""
+    if value > cells[2 * figure]:
+        cells[2 * figure] = value
 
 
 @micropython.viper
@@ -171,21 +181,30 @@ def grade(cell: ptr32, limits: ptr32) -> int:
 
 
 @micropython.viper
-def _resolve(cell: ptr32, spans: ptr32) -> int:
-    """Write the cells' values to the span `_RUNNING`."""
-    for at in range(_RUNNING * _SPAN, (_RUNNING + 1) * _SPAN):
+def resolve(cell: ptr32, work: int, count: int, out: ptr32, first_at: int) -> int:
+    """Write the values of `count` cells, from number `work` on, to `out` from `first_at` on."""
+    cell = ptr32(uint(cell) + 8 * work)
+    for at in range(first_at, first_at + count):
         value = cell[0]
         if value and cell[1] != _PLAIN:
-            root = 0
+            work = 0
             bit = 1 << 15
             while bit:
-                trial = root + bit
-                if trial <= _LARGEST_ROOT and trial * trial <= value:
-                    root = trial
+                work += bit
+                if work > _LARGEST_ROOT or work * work > value:
+                    work -= bit
                 bit >>= 1
-            value = _LARGEST if root > _LARGEST >> cell[1] else root << cell[1]
-        spans[at] = value
+            value = _LARGEST if work > _LARGEST >> cell[1] else work << cell[1]
+        out[at] = value
         cell = ptr32(uint(cell) + 8)
+    return 0
+
+
+@micropython.viper
+def _copy(spans: ptr32, at: int, count: int) -> int:
+    """Start the span at `at` with `count` figures of the last second, and zeros after them."""
+    for figure in range(_SPAN):
+        spans[at + figure] = spans[figure] if figure < count else 0
     return 0
 
 
@@ -193,12 +212,15 @@ def _resolve(cell: ptr32, spans: ptr32) -> int:
 def _close(cell: ptr32, spans: ptr32) -> int:
     """Make the span `_RUNNING` the last second, add it to the other two, and empty the cells."""
     clipped = int(CLIPPED)
+    tau_c = int(TAU_C)
     for figure in range(_SPAN):
         value = spans[_RUNNING * _SPAN + figure]
         spans[figure] = value
         for at in range(_SPAN + figure, _RUNNING * _SPAN, _SPAN):
             if figure == clipped:
                 spans[at] |= value
+            elif figure == tau_c:  # It goes with the Pd before it.
+                spans[at] = value if spans[at - 1] == spans[figure - 1] else spans[at]
             elif value > spans[at]:
                 spans[at] = value
         cell[0] = 0
@@ -209,23 +231,32 @@ def _close(cell: ptr32, spans: ptr32) -> int:
 
 
 @micropython.viper
-def _export(spans: ptr32, first_at: int, second_at: int, out: ptr32) -> int:
-    """Write the figures of two spans taken together."""
-    si = 0
+def _export(spans: ptr32, at: int, out: ptr32, count: int) -> int:
+    """Add the span at `at` to the span `_RUNNING`, and write `count` figures of that."""
+    span = ptr32(uint(spans) + 4 * at)
+    spans = ptr32(uint(spans) + 4 * _RUNNING * _SPAN)
+    at = int(CLIPPED)
+    clipped = spans[at] | span[at]
+    tau_c = span[int(TAU_C)] if span[int(PD)] > spans[int(PD)] else spans[int(TAU_C)]
     for figure in range(_SPAN):
-        value = spans[first_at + figure]
-        if spans[second_at + figure] > value:
-            value = spans[second_at + figure]
-        if figure < SI_FIRST:
-            out[figure] = value
-        else:
-            si += (value * (4 * (figure - SI_FIRST) + 15) + 253) // 507
-    out[int(SI)] = si
-    figure = int(CLIPPED)
-    out[figure] = spans[first_at + figure] | spans[second_at + figure]
+        if span[figure] > spans[figure]:
+            spans[figure] = span[figure]
+    spans[at] = clipped
+    spans[int(TAU_C)] = tau_c
+    for figure in range(count):
+        out[figure] = spans[figure]
     # Rounding must not leave the vector shorter than a component.
     pga = ptr32(uint(out) + 4 * int(PGA_NS))
     for channel in range(2):
         if pga[channel] > pga[3]:
             pga[3] = pga[channel]
     return 0
+
+
+@micropython.viper
+def mean_sv(peaks: ptr32, first: int) -> int:
+    """SI, from its periods' peaks."""
+    si = 0
+    for index in range(SI_COUNT):
+        si += (peaks[first + index] * (4 * index + 15) + 253) // 507
+    return si

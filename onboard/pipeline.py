@@ -9,6 +9,7 @@ from onboard.figures import (
     CLIPPED,
     EVENT,
     FIGURE_COUNT,
+    FULL_COUNT,
     LAST_SECOND,
     LONG_PERIOD_CLASS,
     MAX_STRUCTURES,
@@ -19,6 +20,7 @@ from onboard.figures import (
 )
 from onboard.ground import ROW_BYTES, correct
 from onboard.maxima import cell_reaches, grade, track
+from onboard.measures import Measures
 from onboard.settings import ChainSettings
 from onboard.viper import micropython
 
@@ -56,6 +58,8 @@ class Plan:
             bank.put_at_rest(self.bank, rate_hz)
         self.limits = maxima.alert_limits(settings.alert_steps_mgal, settings.alert_uses_class)
         self.hold_s = max(settings.alert_hold_s, 1)
+        kept = running.measures if running and not self.blinds else None
+        self.measures: Measures | None = Measures(settings, kept) if settings.measures else None
         #: Each structure's first figure, its state, and its period and damping.
         self.structures: list[tuple[int, array[int], tuple[int, ...]]] = []
         #: The figures of the structures that change or go.
@@ -113,9 +117,12 @@ class Pipeline:
         self._bank = plan.bank
         self._structures = plan.structures
         self._limits = plan.limits
+        self._measures = plan.measures
         self._hold_s = plan.hold_s
         self._frames_to_second = max(self._frames_to_second * plan.rate_hz // self._rate_hz, 1)
         self._pass_frames = _PASS_FRAMES * plan.rate_hz // 200
+        if plan.measures:
+            self._pass_frames = plan.rate_hz // 20
         self._rate_hz = plan.rate_hz
         for figure in plan.forgotten:
             maxima.forget(self._cells, self._spans, figure)
@@ -140,15 +147,16 @@ class Pipeline:
         self._second_just_closed = False
         done = 0
         while done < frames:
+            count = (self._frames_to_second - 1) % self._pass_frames + 1
             # Not min(): looking up a built-in costs a board more than these lines do.
-            count = self._frames_to_second
-            if count > self._pass_frames:
-                count = self._pass_frames
             if count > frames - done:
                 count = frames - done
             self._pass(counts, done, count)
-            done += count
             self._frames_to_second -= count
+            if self._measures:
+                self._measures.take_counts(counts, done, count)
+                self._measures.update(self._cells, self._frames_to_second)
+            done += count
             if not self._frames_to_second:
                 self._close_second()
 
@@ -157,6 +165,8 @@ class Pipeline:
         correct(self._channels, first, frames, counts, self._motion, self._cells)
         track(self._cells, PGA_HORIZONTAL, self._motion, ROW_BYTES, frames)
         swing(self._bank, frames, self._motion, self._steps, self._cells)
+        if self._measures:
+            self._measures.take_motion(self._motion, frames)
         if self._structures:
             self._pass_structures(frames)
         grade(self._cells, self._limits)
@@ -213,7 +223,12 @@ class Pipeline:
         maxima.read(self._cells, self._spans, which, out)
 
     def reaches(self, figure: int, threshold: int) -> bool:
-        """Whether a figure other than SI reached `threshold` in the last second or this one."""
-        if not 0 <= figure < FIGURE_COUNT or figure == SI:
+        """Whether a figure reached `threshold` in the last second or this one.
+
+        SI is that of the shaking so far, and has to be among the settings' `measures`.
+        """
+        if not 0 <= figure < FULL_COUNT or (
+            figure == SI and not (self._measures and self._measures.si)
+        ):
             raise ValueError("no such figure")
         return self._spans[figure] >= threshold or cell_reaches(self._cells, figure, threshold) > 0

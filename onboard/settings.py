@@ -27,6 +27,7 @@ class ChainSettings:
         alert_uses_class: bool = True,
         alert_hold_s: int = 60,
         structures: "Sequence[Sequence[int]]" = (),
+        measures: "Sequence[str]" = (),
     ) -> None:
         self.rate_hz = rate_hz
         self.sensor = sensor
@@ -39,6 +40,7 @@ class ChainSettings:
         self.alert_uses_class = alert_uses_class
         self.alert_hold_s = alert_hold_s
         self.structures = structures
+        self.measures = measures
 
     def check(self) -> None:
         """Raise ValueError, naming the setting and its range, unless the chain can run so."""
@@ -57,6 +59,9 @@ class ChainSettings:
         for period_ms, damping_milli in self.structures:
             _check("a structure's period_ms", period_ms, 100, 10_000)
             _check("a structure's damping_milli", damping_milli, 10, 300)
+        for measure in self.measures:
+            if measure not in ("p_wave", "si", "cav"):
+                raise ValueError("measures must be among p_wave, si and cav, not %r" % (measure,))
 
 
 class TriggerSettings:

@@ -7,8 +7,10 @@ import numpy as np
 import scipy
 
 from host.analysis.alert import alert_acc_gal, alert_level
+from host.analysis.cav import standardised_cav_cm_s
 from host.analysis.intensity import intensity
 from host.analysis.long_period_class import jma_highpass, long_period
+from host.analysis.p_wave import LEAST_RATE_HZ, p_wave
 from host.analysis.prepare import as_traced, evenly, is_clipped, prepared, processing
 from host.analysis.response import response_spectrum
 from host.record import COMPONENT_NAMES, GAL_PER_G, Floats, Record
@@ -20,7 +22,14 @@ SEISMOGRAPH_DAMPING = 0.55
 _SI_PERIODS_S = np.linspace(0.1, 2.5, 121)
 _SI_DAMPING = 0.2
 _LEAST_FULL_RATE_HZ = 50
-_HORIZONTAL_FIGURES = ("long_period", "alert_level", "pgv_cm_s", "pgd_cm", "si_cm_s")
+_HORIZONTAL_FIGURES = (
+    "long_period",
+    "alert_level",
+    "pgv_cm_s",
+    "pgd_cm",
+    "si_cm_s",
+    "standardised_cav_cm_s",
+)
 _ENERGY_FIGURES = ("arias_cm_s", "cav_cm_s", "duration_5_75_s", "duration_5_95_s")
 
 
@@ -48,6 +57,19 @@ def _horizontal_figures(ns: Floats, ew: Floats, rate_hz: float) -> dict[str, Any
         "pgv_cm_s": float(pgv.max()),
         "pgd_cm": float(seismograph.sd_cm[0]),
         "si_cm_s": float(scipy.integrate.trapezoid(sv, _SI_PERIODS_S) / np.ptp(_SI_PERIODS_S)),
+        "standardised_cav_cm_s": max(standardised_cav_cm_s(acc, rate_hz) for acc in (ns, ew)),
+    }
+
+
+def _p_wave_figures(ud: Floats | None, rate_hz: float) -> dict[str, float | None]:
+    found = p_wave(ud, rate_hz) if ud is not None and rate_hz >= LEAST_RATE_HZ else None
+    onset = found.strongest() if found else None
+    return {
+        "p_wave_gal": float(found.lasting_gal.max()) if found else None,
+        "p_wave_time_s": found.time_s() if found else None,
+        "p_onset_s": onset.time_s if onset else None,
+        "pd_cm": float(onset.pd_so_far_cm[-1]) if onset else None,
+        "tau_c_s": onset.tau_c_s if onset else None,
     }
 
 
@@ -138,6 +160,7 @@ def analyze(
         "intensity": intensity(list(acc.values()), rate_hz),
         "pga_gal": _peak_accelerations(ground),
         **horizontal,
+        **_p_wave_figures(acc.get("ud"), rate_hz),
         **{
             key: {name: energy[name][key] if name in energy else None for name in COMPONENT_NAMES}
             for key in _ENERGY_FIGURES

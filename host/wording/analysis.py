@@ -13,6 +13,13 @@ _BY_COMPONENT = {
     "duration_5_75_s": "Significant duration, 5–75% (s)",
     "duration_5_95_s": "Significant duration, 5–95% (s)",
 }
+_P_WAVE = {
+    "p_wave_gal": "Lasting vertical motion, 1 to 10 Hz (gal)",
+    "p_wave_time_s": "That reaches 5 gal at (s)",
+    "p_onset_s": "Onset of the P wave (s)",
+    "pd_cm": "Pd, in the P wave's first 3 s (cm)",
+    "tau_c_s": "τc, in the same 3 s (s)",
+}
 NOT_CERTIFIED = "yure is not a certified intensity meter."
 
 
@@ -54,9 +61,17 @@ def horizontal_rows(analysis: Mapping[str, Any], site: Site = ENGLISH) -> list[t
         "PGD through a 6 s seismograph (cm)": analysis["pgd_cm"],
         "Spectrum intensity, SI (cm/s)": analysis["si_cm_s"],
         "Largest Sva, at {:.1f} s (cm/s)": long_period["sva_max_cm_s"],
+        "Standardised CAV, larger component (cm/s)": analysis["standardised_cav_cm_s"],
     }
     is_bound = "long_period" in analysis["lower_bounds"]
     return [
         (site.say(label, long_period["period_s"]), site.at_least(figure_text(value), is_bound))
         for label, value in figures.items()
+    ]
+
+
+def p_wave_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    """A label and a value, for each figure of the P wave that an analysis or a recorder gave."""
+    return [
+        (label, figure_text(figures[key])) for key, label in _P_WAVE.items() if figures.get(key)
     ]

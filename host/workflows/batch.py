@@ -137,6 +137,8 @@ _COLUMNS: Columns = {
         for name in COMPONENT_NAMES
     },
     **{key: (key,) for key in ("clipped", "missing_components", "lower_bounds", "notes", "error")},
+    # Last, so that no older column moves.
+    **{key: (key,) for key in ("standardised_cav_cm_s", "p_wave_gal", "pd_cm", "tau_c_s")},
 }
 
 

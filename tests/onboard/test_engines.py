@@ -49,17 +49,19 @@ def test_nothing_allocates_on_arm():
         def main():
             gains = (4_000_000,) * 3
             settings = onboard.ChainSettings(gain_ppm=gains, structures=[(100, 10)] * 8)
+            settings.measures = ("p_wave", "si", "cav")
             chain = onboard.Pipeline(settings)
             trigger = onboard.Trigger(onboard.TriggerSettings(sta_lta_ratio_milli=(4000,) * 3))
             low = array.array("h", [-32768] * 600)
             high = array.array("h", [32767] * 600)
             ringing = array.array("h", ([32767] * 30 + [-32768] * 30) * 10)
-            out = array.array("i", bytes(4 * figures.FIGURE_COUNT))
-            highest = sources = 0
+            wave = array.array("h", [abs(n // 3 % 40 - 20) * 3000 - 32768 for n in range(600)])
+            out = array.array("i", bytes(4 * figures.FULL_COUNT))
+            highest = sources = tau_c = 0
             micropython.heap_lock()
             # Long enough on the far rail for the offset to follow fast.
             for call in range(130):
-                counts = low if call < 10 else ringing if call < 20 else high
+                counts = low if call < 6 else wave if call < 12 else ringing if call < 20 else high
                 frames = 200 if call % 3 else 1 + call % 20
                 chain.process(counts, frames)
                 trigger.process(counts, frames)
@@ -69,20 +71,20 @@ def test_nothing_allocates_on_arm():
                 chain.alert_level()
                 chain.long_period_class()
                 chain.read_maxima(call % 3, out)
-                for figure in range(figures.FIGURE_COUNT):
+                for figure in range(figures.FULL_COUNT):
                     highest = max(highest, out[figure])
-                    if figure != figures.SI:
-                        chain.reaches(figure, (1 << 30) - 1)
+                    chain.reaches(figure, (1 << 30) - 1)
+                tau_c = max(tau_c, out[figures.TAU_C])
                 chain.restart(1 + call % 2)
             try:
                 bytearray(100)
             except MemoryError:
                 micropython.heap_unlock()
-                print(highest, sources)
+                print(highest, sources, tau_c > 0)
 
         main()
     """)
-    assert output.split() == [str(2**30 - 1), "3"]
+    assert output.split() == [str(2**30 - 1), "3", "True"]
 
 
 def test_a_cache_that_cannot_be_written_does_not_stop_the_compiler(tmp_path):

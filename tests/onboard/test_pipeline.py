@@ -217,7 +217,7 @@ def test_calls_that_would_leave_a_buffer_are_refused():
         lambda: chain.read_maxima(EVENT, array("i", [0] * 73)),
         lambda: chain.read_maxima(3, array("i", [0] * 74)),
         lambda: chain.restart(LAST_SECOND),
-        lambda: chain.reaches(figures.FIGURE_COUNT, 1),
+        lambda: chain.reaches(figures.FULL_COUNT, 1),
         lambda: chain.reaches(figures.SI, 1),
     ):
         with pytest.raises(ValueError):

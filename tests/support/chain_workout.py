@@ -9,6 +9,7 @@ from array import array
 import onboard
 from onboard import figures
 
+MEASURES = ("p_wave", "si", "cav")
 CASES = (
     ({}, {"sta_lta_ratio_milli": (3000,) * 3, "threshold_mgal": (300_000,) * 3}),
     (
@@ -39,9 +40,9 @@ def randoms(seed):
 
 def workout(split_seed):
     sizes, noise = randoms(split_seed), randoms(1)
-    out = array("i", bytes(4 * figures.FIGURE_COUNT))
+    out = array("i", bytes(4 * figures.FULL_COUNT))
     for chain_settings, trigger_settings in CASES:
-        chain = onboard.Pipeline(onboard.ChainSettings(**chain_settings))
+        chain = onboard.Pipeline(onboard.ChainSettings(measures=MEASURES, **chain_settings))
         trigger = onboard.Trigger(onboard.TriggerSettings(**trigger_settings))
         rate_hz = chain_settings.get("rate_hz", 200)
         for seconds, amplitude, half_period in STRETCHES:
@@ -58,7 +59,8 @@ def workout(split_seed):
                 view = view[3 * frames :]
             for span in (figures.LAST_SECOND, figures.SINCE_CLEAR):
                 chain.read_maxima(span, out)
-                yield str((chain.alert_level(), sources, chain.reaches(figures.PGV, 10**6), out))
+                reached = [chain.reaches(figure, 10**6) for figure in (figures.PGV, figures.SI)]
+                yield str((chain.alert_level(), sources, reached, out))
 
 
 if __name__ == "__main__":

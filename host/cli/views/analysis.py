@@ -10,6 +10,7 @@ from host.wording.analysis import (
     component_rows,
     figure_text,
     horizontal_rows,
+    p_wave_rows,
     station_text,
 )
 from host.wording.building import NO_CERTIFICATE, Verdict, ratio_text
@@ -66,6 +67,8 @@ def print_analysis(analysis: Mapping[str, Any]) -> None:
         print(f"Long-period class  {bound}{long_period['class']} (bands from 1 s to 8 s: {bands})")
         print(f"Alert level        {bound}{analysis['alert_level']} (with the default steps)")
         _table([("Horizontal vector", ""), *horizontal_rows(analysis)])
+    if rows := p_wave_rows(analysis):
+        _table([("P wave", ""), *rows])
     _table([("By component", "ns", "ew", "ud"), *component_rows(analysis)])
     _processing(analysis["processing"])
     print(f"\n{NOT_CERTIFIED}")
