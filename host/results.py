@@ -41,6 +41,12 @@ class Analysis(TypedDict):
     pgv_cm_s: float | None
     pgd_cm: float | None
     si_cm_s: float | None
+    standardised_cav_cm_s: float | None
+    p_wave_gal: float | None
+    p_wave_time_s: float | None
+    p_onset_s: float | None
+    pd_cm: float | None
+    tau_c_s: float | None
     arias_cm_s: dict[str, float | None]
     cav_cm_s: dict[str, float | None]
     duration_5_75_s: dict[str, float | None]
