@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from host.record import Floats
+from host.record import Floats, Sensor
 
 SCALE = ("0", "1", "2", "3", "4", "5-", "5+", "6-", "6+", "7")
 _STEPS_TENTHS = (5, 15, 25, 35, 45, 50, 55, 60, 65)
@@ -30,14 +30,18 @@ def rounded(raw: float) -> dict[str, Any]:
     return {"value": tenths / 10, "raw": raw, "scale": SCALE[bisect_right(_STEPS_TENTHS, tenths)]}
 
 
-def intensity(channels_gal: Sequence[Floats], rate_hz: float) -> dict[str, Any] | None:
-    """Of components of one length. None if they last under 0.3 s."""
+def intensity(
+    channels_gal: Sequence[Floats], rate_hz: float, sensor: Sensor | None = None
+) -> dict[str, Any] | None:
+    """Of components of one length, perhaps still as `sensor` gave them. None if under 0.3 s."""
     count = len(channels_gal[0])
     held = math.ceil(_HELD_S * rate_hz - 1e-6)
     if count < held:
         return None
     size = scipy.fft.next_fast_len(count, real=True) if count > _LONG else count
-    gain = _gain(size, rate_hz)
+    gain: Any = _gain(size, rate_hz)
+    if sensor:
+        gain = np.append(0, gain[1:] / sensor.response(np.fft.rfftfreq(size, 1 / rate_hz)[1:]))
     squares = np.zeros(count)
     for acc in channels_gal:
         if np.ptp(acc):

@@ -7,6 +7,7 @@ from typing import Any
 
 import serial
 
+from host.driver.sharing import SharedPort
 from host.errors import Unreachable
 
 #: How long one read waits on a port that cannot be selected on. It is set once, as RFC 2217
@@ -25,6 +26,8 @@ class Line:
         self._simulated = getattr(port, "recorder", None)
         #: Whether no other program can be listening.
         self.is_private = owned and bool(port.exclusive)
+        #: Whether it leads through the station service, whose alerts share the line.
+        self.is_shared = isinstance(port, SharedPort)
         self.closed = False
         try:
             self._descriptor: int | None = port.fileno()

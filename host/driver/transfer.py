@@ -15,6 +15,8 @@ _IN_FLIGHT = 3
 #: Short reads mean noise, which may take several in a row. These fit a UART's 512 bytes.
 _MOST_IN_FLIGHT = 6
 _LEAST_BYTES = 48
+#: An alert waits behind the replies under way. These take 50 ms at 115200 baud.
+_SHARED_BYTES, _SHARED_IN_FLIGHT = 256, 2
 #: What a reply takes besides the bytes that it carries.
 _OVERHEAD_BYTES = 30
 #: The line is judged by about its last 16 replies.
@@ -84,6 +86,8 @@ class Transfer:
     def _ask_more(self) -> None:
         best_count = self._noise.best_count()
         window = min(_MOST_IN_FLIGHT, _IN_FLIGHT * MAX_READ_BYTES // best_count)
+        if self._link.line.is_shared:
+            best_count, window = min(best_count, _SHARED_BYTES), _SHARED_IN_FLIGHT
         while self._wanted and len(self._in_flight) < window:
             offset, end = self._wanted.pop(0)
             offset = max(offset, self._done)

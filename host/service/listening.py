@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 from host.errors import BadInput
 from host.service.problems import cause
-from host.service.settings import HttpSettings, SeedlinkSettings
+from host.service.settings import HttpSettings, ModbusSettings, SeedlinkSettings
 
 
 async def listen(
     name: str,
-    settings: HttpSettings | SeedlinkSettings,
+    settings: HttpSettings | ModbusSettings | SeedlinkSettings,
     protocol: Callable[[], asyncio.BaseProtocol],
 ) -> tuple[asyncio.Server, str]:
     """The server, and its address as HOST:PORT."""

@@ -1,165 +1,163 @@
-"""station.toml. Each table is a class here, and each field states its own default and rule."""
+"""station.toml. Each table is a class here, and each field states its own default and check."""
 
 import difflib
 import os
 import re
 import reprlib
-from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from host.errors import BadInput
 from host.formats import read_text, read_toml
+from host.service.setting_checks import (
+    HOST,
+    ID,
+    NAME,
+    PLACE,
+    TOPIC,
+    VARIABLE,
+    choice,
+    code,
+    file_path,
+    flag,
+    list_of,
+    local_zone_name,
+    number,
+    setting,
+    text,
+    whole,
+    zone_name,
+)
+from host.wording.building import DRIFT_LIMIT
+from host.wording.language import LANGUAGES, Site
 
 VERSION = 1
 MOST_RECORDERS = 200
+MOST_RULES = 64
+SEVERITIES = ("info", "warning", "critical")
+SUBJECTS = ("alerts", "rules", "faults", "reports")
+_MOST_TARGETS = 32
 _MOST_BYTES = 1 << 20
 _MOST_SECRET_BYTES = 4096
 _LOOPBACK = "127.0.0.1"
 
-#: Gives the value in its plain form, or raises ValueError with what it must be.
-Rule = Callable[[Any], Any]
 Table = TypeVar("Table")
-
-
-def _unquoted(value: Any) -> str:
-    return ", without quotes" if isinstance(value, str) else ""
-
-
-def _number(low: float, high: float, kind: type = float) -> Rule:
-    def rule(value: Any) -> Any:
-        if type(value) not in (int, float) or not low <= value <= high or kind(value) != value:
-            whole = "whole " if kind is int else ""
-            raise ValueError(f"a {whole}number from {low} to {high}{_unquoted(value)}")
-        return kind(value)
-
-    return rule
-
-
-_whole = partial(_number, kind=int)
-
-
-def _flag(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError(f"true or false{_unquoted(value)}")
-    return value
-
-
-def _text(pattern: str, meaning: str, tidy: Callable[[str], str] = str) -> Rule:
-    def rule(value: Any) -> str:
-        if not isinstance(value, str) or not re.fullmatch(pattern, tidy(value.strip())):
-            raise ValueError(f"{meaning}, in quotes")
-        return tidy(value.strip())
-
-    return rule
-
-
-def _code(least: int, most: int) -> Rule:
-    return _text(f"[A-Z0-9]{{{least},{most}}}", f"{least} to {most} letters or digits", str.upper)
-
-
-_PRINTABLE = r"[^\x00-\x1f\x7f-\x9f]"
-_NAME = _text(_PRINTABLE + "{0,100}", "one line of at most 100 characters")
-_PLACE = _text(_PRINTABLE + "{1,1000}", "a path or URL (a backslash needs 'single quotes')")
-_HOST = _text(
-    r"[\w-]{1,63}(\.[\w-]{1,63}){0,9}\.?|[0-9a-f]{0,4}:[0-9a-f.]{0,4}:[0-9a-f:.]{0,40}(%\w+)?",
-    "a host name or address with no port or scheme",
-    lambda text: text.strip("[]").lower(),
-)
-_VARIABLE = _text(r"[A-Za-z_]\w{0,100}", "the name of an environment variable")
-_ID = _text(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", "up to 64 of A-Z a-z 0-9 _ . -")
-_TOPIC = _text(
-    r"(?!\$)[^\x00-\x1f\x7f-\x9f+#]{1,200}", "a topic without + or #", lambda t: t.rstrip("/")
-)
-
-
-def _path(value: Any) -> Path:
-    return Path(os.path.expanduser(_PLACE(value)))
-
-
-def _hosts(value: Any) -> tuple[str, ...]:
-    return tuple(_HOST(each) for each in (value if isinstance(value, list) else [value]))
-
-
-def _key(rule: Rule, default: Any = MISSING) -> Any:
-    return field(default=default, metadata={"rule": rule})
 
 
 @dataclass(frozen=True)
 class ArchiveSettings:
-    path: Path = _key(_path, Path("archive"))  # noqa: RUF009
-    keep_days: int = _key(_whole(0, 36_500), 0)
-    keep_events_days: int = _key(_whole(0, 36_500), 0)
-    reserve_mb: int = _key(_whole(0, 10**9), 200)
+    path: Path = setting(file_path, Path("archive"))  # noqa: RUF009
+    keep_days: int = setting(whole(0, 36_500), 0)
+    keep_events_days: int = setting(whole(0, 36_500), 0)
+    reserve_mb: int = setting(whole(0, 10**9), 200)
 
 
 @dataclass(frozen=True)
 class ClockSettings:
-    sync: bool = _key(_flag, True)
-    tolerance_s: float = _key(_number(0.002, 0.08), 0.02)
+    sync: bool = setting(flag, True)
+    tolerance_s: float = setting(number(0.002, 0.08), 0.02)
 
 
 @dataclass(frozen=True)
 class HttpSettings:
-    enabled: bool = _key(_flag, True)
-    host: str = _key(_HOST, _LOOPBACK)
-    port: int = _key(_whole(0, 65_535), 8080)
-    max_connections: int = _key(_whole(1, 1000), 64)
-    names: tuple[str, ...] = _key(_hosts, ())
+    enabled: bool = setting(flag, True)
+    host: str = setting(HOST, _LOOPBACK)
+    port: int = setting(whole(0, 65_535), 8080)
+    max_connections: int = setting(whole(1, 1000), 64)
+    names: tuple[str, ...] = setting(list_of(HOST), ())
+    public_url: str = setting(text(r"https?://[!-~]{1,200}", "an http:// or https:// address"), "")
 
 
 @dataclass(frozen=True)
 class SeedlinkSettings:
-    enabled: bool = _key(_flag, True)
-    host: str = _key(_HOST, _LOOPBACK)
-    port: int = _key(_whole(0, 65_535), 18_000)
-    max_connections: int = _key(_whole(1, 1000), 64)
-    buffer_records: int = _key(_whole(16, 1_000_000), 8192)
+    enabled: bool = setting(flag, True)
+    host: str = setting(HOST, _LOOPBACK)
+    port: int = setting(whole(0, 65_535), 18_000)
+    max_connections: int = setting(whole(1, 1000), 64)
+    buffer_records: int = setting(whole(16, 1_000_000), 8192)
+
+
+@dataclass(frozen=True)
+class ModbusSettings:
+    enabled: bool = setting(flag, True)
+    host: str = setting(HOST, _LOOPBACK)
+    port: int = setting(whole(0, 65_535), 5020)
+    max_connections: int = setting(whole(1, 1000), 64)
+
+
+@dataclass(frozen=True)
+class RuleSettings:
+    id: str = setting(ID)
+    needed: int = setting(whole(1, MOST_RECORDERS))
+    name: str = setting(NAME, "")
+    level: int | None = setting(whole(1, 4), None)
+    relay: int | None = setting(whole(1, 4), None)
+    recorders: tuple[str, ...] = setting(list_of(ID), ())
+    fallback: str = setting(choice("proportional", "remaining", "fixed"), "proportional")
+
+
+@dataclass(frozen=True)
+class NotifySettings:
+    url: str = setting(text(r".{1,4000}", "one of apprise's URLs"), "", is_secret=True)
+    url_file: Path | None = setting(file_path, None)  # noqa: RUF009
+    url_env: str = setting(VARIABLE, "")
+    severity: str = setting(choice(*SEVERITIES), "info")
+    about: tuple[str, ...] = setting(list_of(choice(*SUBJECTS)), SUBJECTS)
 
 
 @dataclass(frozen=True)
 class MqttSettings:
-    host: str = _key(_HOST)
+    host: str = setting(HOST)
     #: 0 stands for the usual one: 1883, or 8883 with TLS.
-    port: int = _key(_whole(1, 65_535), 0)
-    prefix: str = _key(_TOPIC, "yure")
-    client_id: str = _key(_NAME, "")
-    tls: bool = _key(_flag, False)
-    ca_file: Path | None = _key(_path, None)  # noqa: RUF009
-    cert_file: Path | None = _key(_path, None)  # noqa: RUF009
-    key_file: Path | None = _key(_path, None)  # noqa: RUF009
-    username: str = _key(_NAME, "")
-    password_file: Path | None = _key(_path, None)  # noqa: RUF009
-    password_env: str = _key(_VARIABLE, "")
+    port: int = setting(whole(1, 65_535), 0)
+    prefix: str = setting(TOPIC, "yure")
+    client_id: str = setting(NAME, "")
+    tls: bool = setting(flag, False)
+    ca_file: Path | None = setting(file_path, None)  # noqa: RUF009
+    cert_file: Path | None = setting(file_path, None)  # noqa: RUF009
+    key_file: Path | None = setting(file_path, None)  # noqa: RUF009
+    username: str = setting(NAME, "")
+    password_file: Path | None = setting(file_path, None)  # noqa: RUF009
+    password_env: str = setting(VARIABLE, "")
     password: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
 class RecorderSettings:
-    port: str = _key(_PLACE)
-    id: str = _key(_ID, "")
-    name: str = _key(_NAME, "")
-    baud: int = _key(_whole(38_400, 4_000_000), 115_200)
-    network: str | None = _key(_code(1, 2), None)
-    station: str | None = _key(_code(1, 5), None)
-    location: str | None = _key(_code(0, 2), None)
-    passphrase_file: Path | None = _key(_path, None)  # noqa: RUF009
-    passphrase_env: str = _key(_VARIABLE, "")
+    port: str = setting(PLACE)
+    id: str = setting(ID, "")
+    name: str = setting(NAME, "")
+    height_m: float | None = setting(number(-1000, 2000), None)
+    baud: int = setting(whole(38_400, 4_000_000), 115_200)
+    network: str | None = setting(code(1, 2), None)
+    station: str | None = setting(code(1, 5), None)
+    location: str | None = setting(code(0, 2), None)
+    passphrase_file: Path | None = setting(file_path, None)  # noqa: RUF009
+    passphrase_env: str = setting(VARIABLE, "")
     passphrase: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
 class Settings:
-    version: int = _key(_whole(1, VERSION), VERSION)
-    name: str = _key(_NAME, "yure")
+    version: int = setting(whole(1, VERSION), VERSION)
+    name: str = setting(NAME, "yure")
+    language: str | None = setting(choice(*LANGUAGES), None)
+    time_zone: str = field(default_factory=local_zone_name, metadata={"check": zone_name})
+    drift_limit: float = setting(number(0.0001, 0.1), DRIFT_LIMIT)
     recorders: tuple[RecorderSettings, ...] = ()
+    rules: tuple[RuleSettings, ...] = ()
+    notify: tuple[NotifySettings, ...] = ()
     archive: ArchiveSettings = field(default_factory=ArchiveSettings)
     clock: ClockSettings = field(default_factory=ClockSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
     seedlink: SeedlinkSettings = field(default_factory=SeedlinkSettings)
+    modbus: ModbusSettings = field(default_factory=lambda: ModbusSettings(enabled=False))
     mqtt: MqttSettings | None = None
+
+    @property
+    def site(self) -> Site:
+        return Site(self.name, self.language, self.time_zone)
 
 
 _PLAIN_TABLES = {
@@ -198,14 +196,18 @@ def _read_table(kind: type[Table], table: Any, place: str, folder: Path) -> Tabl
         if name not in keys:
             raise ValueError(f"{place}{name:.60} {_unknown(name[:60], list(keys), place)}")
         try:
-            plain = keys[name].metadata["rule"](value)
+            plain = keys[name].metadata["check"](value)
         except ValueError as error:
             # What stands in place of a variable's name may be the secret itself.
-            given = "" if name.endswith("_env") else f", not {reprlib.repr(value)}"
+            given = (
+                ""
+                if name.endswith("_env") or not keys[name].repr
+                else f", not {reprlib.repr(value)}"
+            )
             raise ValueError(f"{place}{name} must be {error}{given}") from None
         values[name] = folder / plain if isinstance(plain, Path) else plain
     for name, key in keys.items():
-        if key.default is MISSING and name not in values:
+        if key.default is key.default_factory is MISSING and name not in values:
             raise ValueError(f"{place}{name} is missing")
     return kind(**values)
 
@@ -214,9 +216,11 @@ def _unknown(name: str, known: list[str], place: str) -> str:
     if f"{name}_file" in known:
         return f"does not belong in this file; use {name}_file or {name}_env"
     homes = [table for table, kind in _PLAIN_TABLES.items() if name in kind.__annotations__]
+    if name in ("language", "time_zone", "drift_limit"):
+        return "is not a setting here; it belongs at the top of the file, before any [heading]"
     if homes and name not in ("host", "port"):
         return f"is not a setting here; it belongs under [{'] or ['.join(homes)}]"
-    known += [] if place else [*_PLAIN_TABLES, "mqtt", "recorder"]
+    known += [] if place else [*_PLAIN_TABLES, "mqtt", "modbus", "recorder", "rule", "notify"]
     nearest = difflib.get_close_matches(name, known, n=1)
     advice = f"did you mean {nearest[0]}?" if nearest else f"there are {', '.join(known)}"
     return f"is not a setting; {advice}"
@@ -234,9 +238,53 @@ def _read_document(document: dict[str, Any], folder: Path) -> Settings:
     tables["archive"] = replace(tables["archive"], path=folder / tables["archive"].path)
     if "mqtt" in top:
         tables["mqtt"] = _read_mqtt(top.pop("mqtt"), folder)
-    recorders = top.pop("recorder", [])
+    if "modbus" in top:
+        tables["modbus"] = _read_table(ModbusSettings, top.pop("modbus"), "modbus.", folder)
+    recorders, rules, targets = (top.pop(name, []) for name in ("recorder", "rule", "notify"))
     settings = _read_table(Settings, top, "", folder)
-    return replace(settings, recorders=_read_recorders(recorders, folder), **tables)
+    tables["recorders"] = _read_recorders(recorders, folder)
+    tables["rules"] = _read_rules(rules, [each.id for each in tables["recorders"]], folder)
+    return replace(settings, notify=_read_targets(targets, folder), **tables)
+
+
+def _read_each(
+    kind: type[Table], tables: Any, name: str, most: int, folder: Path
+) -> list[tuple[str, Table]]:
+    """Each [[name]], with the words that say which it is."""
+    tables = tables if isinstance(tables, list) else [tables]
+    if len(tables) > most:
+        raise ValueError(f"has more than {most} [[{name}]] tables")
+    placed = {f"{name} {ordinal}: ": table for ordinal, table in enumerate(tables, 1)}
+    return [(place, _read_table(kind, table, place, folder)) for place, table in placed.items()]
+
+
+def _read_rules(tables: Any, recorder_ids: list[str], folder: Path) -> tuple[RuleSettings, ...]:
+    rules: dict[str, RuleSettings] = {}
+    for place, rule in _read_each(RuleSettings, tables, "rule", MOST_RULES, folder):
+        voters = rule.recorders or tuple(recorder_ids)
+        if (rule.level is None) == (rule.relay is None):
+            raise ValueError(f"{place}needs either a level or a relay, and not both")
+        if unknown := [each for each in voters if each not in recorder_ids]:
+            known = ", ".join(recorder_ids)
+            raise ValueError(f"{place}no recorder has the id {unknown[0]}; there are {known:.200}")
+        if len(set(voters)) < len(voters):
+            raise ValueError(f"{place}recorders names one twice")
+        if rule.needed > len(voters):
+            raise ValueError(f"{place}needed is {rule.needed}, but only {len(voters)} can vote")
+        if rule.id.lower() in rules:
+            raise ValueError(f"{place}an earlier rule has the same id")
+        rules[rule.id.lower()] = replace(rule, recorders=voters, name=rule.name or rule.id)
+    return tuple(rules.values())
+
+
+def _read_targets(tables: Any, folder: Path) -> tuple[NotifySettings, ...]:
+    targets = []
+    for place, target in _read_each(NotifySettings, tables, "notify", _MOST_TARGETS, folder):
+        secret = _secret(target.url_file, target.url_env, place + "url")
+        if bool(secret) == bool(target.url):
+            raise ValueError(f"{place}needs one of url, url_file and url_env")
+        targets.append(replace(target, url=(secret or target.url).strip()))
+    return tuple(targets)
 
 
 def _secret(file: Path | None, variable: str, key: str) -> str | None:
@@ -266,31 +314,31 @@ def _read_mqtt(table: Any, folder: Path) -> MqttSettings:
 
 
 def _read_recorders(tables: Any, folder: Path) -> tuple[RecorderSettings, ...]:
-    tables = tables if isinstance(tables, list) else [tables]
-    if not 1 <= len(tables) <= MOST_RECORDERS:
+    read = _read_each(RecorderSettings, tables, "recorder", MOST_RECORDERS, folder)
+    if not read:
         raise ValueError(f"needs 1 to {MOST_RECORDERS} [[recorder]] tables, each with a port")
     recorders = []
     first_with: dict[tuple[str, str], int] = {}
-    for number, table in enumerate(tables, 1):
-        place = f"recorder {number}: "
-        recorder = _read_table(RecorderSettings, table, place, folder)
+    for ordinal, (place, recorder) in enumerate(read, 1):
         is_url = "://" in recorder.port
         if address := re.fullmatch(r"(?:tcp://)?([\w.-]+:\d+)", recorder.port, re.IGNORECASE):
             raise ValueError(f'{place}a network address is written "socket://{address[1]}"')
-        port = recorder.port if is_url else str(folder / _path(recorder.port))
+        port = recorder.port if is_url else str(folder / file_path(recorder.port))
         tail = re.sub(r"[^A-Za-z0-9]+", "-", port.partition("://")[2] or Path(port).name)
         recorder = replace(
             recorder,
             port=port,
-            id=recorder.id or tail[-64:].strip("-") or f"recorder-{number}",
+            id=recorder.id or tail[-64:].strip("-") or f"recorder-{ordinal}",
             passphrase=_secret(
                 recorder.passphrase_file, recorder.passphrase_env, place + "passphrase"
             ),
         )
         # Each opening of a simulator's URL is another recorder.
-        device = f"{number}" if port.startswith("sim://") else os.path.realpath(port)
+        device = f"{ordinal}" if port.startswith("sim://") else os.path.realpath(port)
         for key in (("port", device), ("id", recorder.id.lower())):
-            if first_with.setdefault(key, number) != number:
-                raise ValueError(f"recorders {first_with[key]} and {number} have the same {key[0]}")
+            if first_with.setdefault(key, ordinal) != ordinal:
+                raise ValueError(
+                    f"recorders {first_with[key]} and {ordinal} have the same {key[0]}"
+                )
         recorders.append(recorder)
     return tuple(recorders)

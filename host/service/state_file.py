@@ -15,6 +15,15 @@ from host.service.problems import Problems, cause
 
 VERSION = 1
 _SECTIONS = {"recorders": dict, "epochs": dict, "outdated": list, "alerts": list, "waiting": list}
+#: The first release's files lack these, and that release leaves them alone.
+_LATER_SECTIONS = {
+    "changes": list,
+    "rules": dict,
+    "unsent": dict,
+    "episodes": list,
+    "untold": list,
+    "clock": dict,
+}
 _RETRY_S = 5.0
 _PAUSE_S = 0.1
 
@@ -27,6 +36,7 @@ class StateFile:
         self._problems = problems
         self._changed = asyncio.Event()
         self._writing = threading.Lock()
+        self._saving = asyncio.Lock()
         self._document = self._load()
         #: By recorder id: its name, its codes and how far its alerts have been published.
         self.recorders: dict[str, dict[str, Any]] = self._document["recorders"]
@@ -38,14 +48,27 @@ class StateFile:
         self.alerts: list[dict[str, Any]] = self._document["alerts"]
         #: Messages that the broker has not acknowledged, oldest first.
         self.waiting: list[dict[str, Any]] = self._document["waiting"]
+        #: The latest changes of relays, faults and rules, oldest first.
+        self.changes: list[dict[str, Any]] = self._document["changes"]
+        #: By rule id: whether it is active.
+        self.rules: dict[str, bool] = self._document["rules"]
+        #: By the number of its [[notify]]: the messages that a target has not accepted.
+        self.unsent: dict[str, list[dict[str, Any]]] = self._document["unsent"]
+        #: The latest episodes of shaking that people were told of, and the faults not yet told.
+        self.episodes: list[dict[str, Any]] = self._document["episodes"]
+        self.untold: list[dict[str, Any]] = self._document["untold"]
+        #: What the computer's clock is checked against.
+        self.clock: dict[str, int] = self._document["clock"]
 
     def _load(self) -> dict[str, Any]:
+        sections = _SECTIONS | _LATER_SECTIONS
         try:
             document = json.loads(self._path.read_bytes())
             version = document["version"]
             if version > VERSION:
                 raise BadInput(f"{self._path}: is of version {version}; upgrade yure to use it")
-            if not all(isinstance(document[name], kind) for name, kind in _SECTIONS.items()):
+            document = {name: kind() for name, kind in _LATER_SECTIONS.items()} | document
+            if not all(isinstance(document[name], kind) for name, kind in sections.items()):
                 raise TypeError
             return dict(document)
         except FileNotFoundError:
@@ -59,7 +82,7 @@ class StateFile:
                 f"the state file was damaged and is kept as {aside.name}; "
                 "waiting alerts and earlier StationXML epochs are forgotten",
             )
-        return {"version": VERSION} | {name: kind() for name, kind in _SECTIONS.items()}
+        return {"version": VERSION} | {name: kind() for name, kind in sections.items()}
 
     def changed(self) -> None:
         self._changed.set()
@@ -70,9 +93,10 @@ class StateFile:
             await asyncio.sleep(_PAUSE_S if await self.save() else _RETRY_S)
 
     async def save(self) -> bool:
-        self._changed.clear()
         try:
-            await asyncio.to_thread(self._write, json.dumps(self._document))
+            async with self._saving:  # Or an older text might be written last.
+                self._changed.clear()
+                await asyncio.to_thread(self._write, json.dumps(self._document))
         except BadInput as error:
             reason = cause(error.__cause__ or error)
             self._problems.report("state", f"the state file cannot be written: {reason}")
@@ -80,6 +104,11 @@ class StateFile:
             return False
         self._problems.clear("state")
         return True
+
+    async def saved(self) -> None:
+        """Return once all that was changed is on the disk."""
+        while not await self.save():
+            await asyncio.sleep(_RETRY_S)
 
     def _write(self, text: str) -> None:
         with self._writing, replacing(self._path) as scratch:

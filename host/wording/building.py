@@ -41,7 +41,7 @@ def usual_period_s(earlier: Sequence[Mapping[str, Any]]) -> float | None:
     return median(periods_s) if periods_s else None
 
 
-def _ground(ground: Mapping[str, Any] | None, site: Site) -> str:
+def ground_text(ground: Mapping[str, Any] | None, site: Site) -> str:
     if ground is None or ground["intensity"] is None:
         return site.say("The ground's intensity is unknown.")
     bounds = ground["lower_bounds"]
@@ -61,7 +61,7 @@ def verdict(
     if not 1e-5 <= drift_limit <= 0.1:
         raise BadInput(f"the drift limit is a ratio up to 0.1, such as 1/200, not {drift_limit:g}")
     say, limit = site.say, ratio_text(drift_limit)
-    findings = [_ground(document["ground"], site)]
+    findings = [ground_text(document["ground"], site)]
     if drift := largest_drift(document):
         findings.append(
             say(

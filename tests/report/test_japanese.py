@@ -11,7 +11,11 @@ CATALOGUE = tomllib.loads((ROOT / "wording/ja.toml").read_text("utf-8"))
 
 
 def test_every_text_that_is_said_has_its_japanese():
-    sources = [*ROOT.glob("report/**/*.*"), *ROOT.glob("wording/*.py")]
+    sources = [
+        *ROOT.glob("report/**/*.*"),
+        *ROOT.glob("wording/*.py"),
+        *ROOT.glob("service/site/*.py"),
+    ]
     text = "".join(path.read_text("utf-8") for path in sources if path.suffix != ".pyc")
     said = set(re.findall(r'\b(?:say|item|tile)\(\s*"([^"]+)"', text))
     assert len(said) > 100 and said <= CATALOGUE["text"].keys()

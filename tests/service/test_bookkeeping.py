@@ -12,7 +12,7 @@ from firmware_bridge.client.words import Stamp, State
 from host.service.archive import event_folder
 from host.service.archive.codes import claim, note_run, source_of
 from host.service.problems import Problems
-from host.service.recorders.alerts import AlertTracker, follows
+from host.service.recorders.change_tracker import ChangeTracker, follows
 from host.service.settings import RecorderSettings
 from host.service.state_file import StateFile
 
@@ -21,11 +21,15 @@ VERSION_1 = Path(__file__).parent / "version-1"
 
 class Watch:
     def __init__(self):
-        self.saved, self.alerts = {}, []
+        self.saved, self.alerts, self.changes = {}, [], []
         self.restart()
 
     def restart(self):
-        self.tracker, self._last = AlertTracker(self.saved, self.alerts.append), None
+        self.tracker, self._last = ChangeTracker(self.saved, self._take), None
+
+    def _take(self, change):
+        self.alerts.append(change.timing | {"level": change.value, "current_level": change.current})
+        self.changes.append((change.timing["uptime_s"], change.signal, change.value))
 
     def see(self, second, level, boot=1):
         state = State(

@@ -30,12 +30,17 @@ def serve(
     ] = None,
     http_port: Annotated[int | None, ListenPort] = None,
     seedlink_port: Annotated[int | None, ListenPort] = None,
+    modbus_port: Annotated[int | None, ListenPort] = None,
     archive: Annotated[
         Path | None, typer.Option(metavar="DIR", help="In place of the file's archive.path.")
     ] = None,
+    test_notify: Annotated[
+        bool,
+        typer.Option("--test-notify", help="Send a test message to each notify target, and exit."),
+    ] = False,
     as_json: Json = False,
 ) -> None:
-    """Archive recorders, and serve them over SeedLink, MQTT and a web page."""
+    """Archive recorders, and serve them over SeedLink, MQTT, Modbus and a web page."""
     _require_extra()
     from tempfile import TemporaryDirectory
 
@@ -43,12 +48,18 @@ def serve(
     from host.service.settings import RecorderSettings, Settings, read_settings
 
     settings = read_settings(config) if config else Settings(name="yure demonstration")
+    if test_notify:
+        return _test_notify(settings, as_json)
     from host.service.service import run
 
     if http_port is not None:
         settings = replace(settings, http=replace(settings.http, port=http_port))
     if seedlink_port is not None:
         settings = replace(settings, seedlink=replace(settings.seedlink, port=seedlink_port))
+    if modbus_port is not None:
+        settings = replace(
+            settings, modbus=replace(settings.modbus, enabled=True, port=modbus_port)
+        )
     with ExitStack() as stack:
         if not config:
             archive = archive or Path(stack.enter_context(TemporaryDirectory(prefix="yure-")))
@@ -62,7 +73,32 @@ def serve(
             (print_json if as_json else _print_places)(places)
             start_log()
 
-        run(settings, on_ready)
+        return run(settings, on_ready)
+
+
+def _test_notify(settings: Any, as_json: bool) -> None:
+    import asyncio
+
+    from host.service.publish.notify import Target
+    from host.service.site.messages import trial_message
+
+    async def send_all() -> list[bool]:
+        return await asyncio.gather(*(target.send(trial_message(settings)) for target in targets))
+
+    targets = [Target(number, each) for number, each in enumerate(settings.notify, 1)]
+    if not targets:
+        raise BadInput("--test-notify needs a --config file that has a [[notify]] table")
+    rows = [
+        {"notify": target.number, "service": target.service, "sent": is_sent}
+        for target, is_sent in zip(targets, asyncio.run(send_all()), strict=True)
+    ]
+    if as_json:
+        print_json({"targets": rows})
+    for row in () if as_json else rows:
+        outcome = "sent" if row["sent"] else "not accepted; check its URL and the network"
+        print(f"notify {row['notify']} ({row['service']}): {outcome}")
+    if not all(row["sent"] for row in rows):
+        raise typer.Exit(1)
 
 
 def _require_extra() -> None:
@@ -70,16 +106,17 @@ def _require_extra() -> None:
 
     if sys.platform == "win32":
         raise BadInput("the station service needs Linux or another Unix")
-    if not (find_spec("aiohttp") and find_spec("paho")):
+    if missing := [
+        name for name in ("aiohttp", "paho", "pymodbus", "apprise") if not find_spec(name)
+    ]:
         raise BadInput(
-            'the station service needs aiohttp and paho-mqtt: run pip install ".[serve]" '
-            "in yure's folder"
+            f'the station service needs {missing[0]}: run pip install ".[serve]" in yure\'s folder'
         )
 
 
 def _print_places(places: dict[str, Any]) -> None:
     rows = [("Page", places["http"]), ("SeedLink", places["seedlink"])]
-    rows += [("Archive", places["archive"])]
+    rows += [("Modbus", places["modbus"]), ("Archive", places["archive"])]
     rows += [("Recorder", f"{name} on {port}") for name, port in places["recorders"].items()]
     for label, place in rows:
         print(f"{label:9} {printable(place or 'off')}")

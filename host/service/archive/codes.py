@@ -34,6 +34,15 @@ def stationxml_path(archive: Path, station_id: str) -> Path:
     return archive / "stationxml" / f"{station_id}.xml"
 
 
+def unfiled_root(archive: Path, recorder_id: str) -> Path:
+    """Where a recorder without usable codes keeps a few days, for the site's earthquakes."""
+    return archive / "state" / "unfiled" / recorder_id
+
+
+def unfiled(settings: Mapping[str, Any], recorder_id: str) -> Source:
+    return Source("XX", "NONE", "", ("HNN", "HNE", "HNZ"), settings, recorder_id)
+
+
 def source_of(values: Mapping[str, Any], settings: RecorderSettings) -> Source:
     described = {key: values[key] for key in _DESCRIBED} | overrides(settings)
     network, station, location = (described[key] for key in _DESCRIBED[:3])
@@ -47,7 +56,7 @@ def claim(stored: StateFile, recorder_id: str, source: Source) -> str | None:
     A claim outlives a restart, so two recorders never take turns at writing one stream.
     """
     codes = (source.network, source.station, source.location, *source.channels)
-    streams = [f"{source.station_id}.{source.location}.{channel}" for channel in source.channels]
+    streams = source.streams
     rivals = [
         other
         for other, saved in stored.recorders.items()

@@ -11,8 +11,10 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from host.service.archive import sds
+from host.service.archive.codes import unfiled_root
 from host.service.archive.packing import Block, Packed, Packer, Source
 from host.service.archive.ring import Ring, check_version
+from host.service.clock import ComputerClock
 from host.service.problems import Problems, cause, log
 from host.service.settings import Settings
 
@@ -20,23 +22,29 @@ from host.service.settings import Settings
 _BLOCKS_A_RECORDER = 600
 _SPACE_EVERY_S = 2.0
 _EXPIRE_EVERY_S = 3600.0
+_UNFILED_DAYS = 2
 _STOP_S = 10.0
 
 
 class Archive:
     def __init__(
-        self, settings: Settings, problems: Problems, on_run: Callable[[str, Source, int], None]
+        self,
+        settings: Settings,
+        problems: Problems,
+        clock: ComputerClock,
+        on_run: Callable[[str, Source, int], None],
     ) -> None:
         """`on_run` is told, on the event loop, the time at which each unbroken run begins."""
         self._settings = settings
         self._root = settings.archive.path
         self._problems = problems
-        self._on_run = on_run
+        self._clock, self._on_run = clock, on_run
         self._loop = asyncio.get_running_loop()
         self._jobs: queue.SimpleQueue[tuple[str, Block | None] | None] = queue.SimpleQueue()
         self._packers: dict[str, Packer] = defaultdict(Packer)
         self._thread = threading.Thread(target=self._work, name="archive", daemon=True)
         self._has_room = True
+        self._next_order = 0
         self._failing: set[tuple[str, str, str]] = set()
         self._free_bytes: int | None = None
         self._dropped_blocks = 0
@@ -60,6 +68,13 @@ class Archive:
     def flush(self, recorder_id: str) -> None:
         self._jobs.put((recorder_id, None))
 
+    async def flush_all(self) -> None:
+        """Return once all the samples that have come are in the day files."""
+        for recorder_id in [*(each.id for each in self._settings.recorders), ""]:
+            self.flush(recorder_id)
+        while not self._jobs.empty():  # The last job is empty, and is taken after the others end.
+            await asyncio.sleep(0.05)
+
     def describe(self) -> dict[str, Any]:
         return {
             "free_mb": None if self._free_bytes is None else self._free_bytes // 10**6,
@@ -79,12 +94,17 @@ class Archive:
         raise RuntimeError("the archive's thread has ended")
 
     async def expire(self) -> None:
-        while keep_days := self._settings.archive.keep_days:
-            await self.loaded.wait()
-            before = datetime.now(UTC).date() - timedelta(keep_days)
+        await self.loaded.wait()
+        keep_days = {self._root: self._settings.archive.keep_days}
+        keep_days |= {
+            unfiled_root(self._root, r.id): _UNFILED_DAYS for r in self._settings.recorders
+        }
+        while True:
             try:
-                if count := await asyncio.to_thread(sds.expire, self._root, before):
-                    log.info("archive: removed %d day files from before %s", count, before)
+                for root, days in keep_days.items():
+                    before = self._clock.oldest_day(days)
+                    if before and (count := await asyncio.to_thread(sds.expire, root, before)):
+                        log.info("archive: removed %d day files from before %s", count, before)
                 self._problems.clear("retention")
             except OSError as error:
                 self._problems.report("retention", f"old days cannot be removed: {cause(error)}")
@@ -128,6 +148,7 @@ class Archive:
                 ring.load()
             except OSError as error:
                 log.warning("archive: %s cannot be written: %s", path.name, cause(error))
+            self._next_order = max(self._next_order, ring.next_order)
             self.rings = self.rings | {station_id: ring}
         return self.rings[station_id]
 
@@ -136,7 +157,7 @@ class Archive:
             recorder_id, block = job
             packer = self._packers[recorder_id]
             self._store(packer.add(block) if block else packer.flush())
-            if block and packer.began_us is not None:
+            if block and packer.began_us is not None and not block.source.unfiled_id:
                 self._ring(block.source.station_id)
                 self._loop.call_soon_threadsafe(
                     self._on_run, recorder_id, block.source, packer.began_us
@@ -150,15 +171,18 @@ class Archive:
         for packed in records:
             if not (self._has_room and self._write(packed)):
                 self._unarchived_records += 1
-            if self._settings.seedlink.enabled:
-                self._ring(packed.source.station_id).append(packed)
+            if self._settings.seedlink.enabled and not packed.source.unfiled_id:
+                self._ring(packed.source.station_id).append(packed, self._next_order)
+                self._next_order += 1
         if records and self.watchers:
             self._loop.call_soon_threadsafe(self._wake_watchers)
 
     def _write(self, packed: Packed) -> bool:
         stream = (packed.source.station_id, packed.source.location, packed.channel)
+        unfiled_id = packed.source.unfiled_id
+        root = unfiled_root(self._root, unfiled_id) if unfiled_id else self._root
         try:
-            sds.append(sds.day_file(self._root, packed), packed.record)
+            sds.append(sds.day_file(root, packed), packed.record)
         except OSError as error:
             self._failing.add(stream)
             self._problems.report("archive", f"continuous data cannot be written: {cause(error)}")

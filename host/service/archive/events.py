@@ -4,19 +4,23 @@ import asyncio
 import heapq
 import shutil
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from datetime import UTC, datetime, timedelta
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from host.errors import BadInput
 from host.service.archive import event_folder
 from host.service.archive.worker import JobFailed, ReportWorker
+from host.service.clock import ComputerClock
 from host.service.problems import Problems, cause, log
-from host.service.settings import ArchiveSettings
+from host.service.settings import Settings
 
 #: After an earthquake every recorder has an event, and decoding them all at once delays alerts.
 _MOST_DOWNLOADS = 3
+#: An event from before this was dated by a wrong clock, so its age is unknown.
+_EARLIEST_NAME = "2020"
 _RETRY_S = (10.0, 3600.0)
 _EXPIRE_EVERY_S = 3600.0
 
@@ -26,64 +30,77 @@ class EventArchive:
 
     def __init__(
         self,
-        settings: ArchiveSettings,
+        settings: Settings,
         worker: ReportWorker,
         problems: Problems,
-        on_finished: Callable[[dict[str, Any]], None],
+        clock: ComputerClock,
+        on_finished: Callable[[dict[str, Any]], Awaitable[None]],
         spawn: Callable[[Any], object],
     ) -> None:
-        self.root = settings.path / "events"
-        self._keep_days = settings.keep_events_days
-        self._worker, self._problems = worker, problems
+        self.root = settings.archive.path / "events"
+        self._keep_days = settings.archive.keep_events_days
+        self._site = asdict(settings.site)
+        self._heights_m = {each.id: each.height_m for each in settings.recorders}
+        #: Awaited with the folder and the summary of each event, until that event is announced.
+        self.on_arrival: Callable[[Path, Mapping[str, Any]], Awaitable[None]]
+        self._worker, self._problems, self._clock = worker, problems, clock
         self._on_finished, self._spawn = on_finished, spawn
-        #: By recorder and key: the folder's name.
-        self._names: dict[str, dict[str, str]] = defaultdict(dict)
-        #: The keys of those not known to be sound. Their recorder must keep them.
-        self._unsound: set[str] = set()
+        #: By recorder: the folders' names.
+        self._names: dict[str, set[str]] = defaultdict(set)
+        #: Those not known to be sound. Their recorder must keep them.
+        self._unsound: set[Path] = set()
         self.downloads = asyncio.Semaphore(_MOST_DOWNLOADS)
         self.loaded = asyncio.Event()
         #: By recorder: set when one of its events has been verified.
         self.verified: dict[str, asyncio.Event] = defaultdict(asyncio.Event)
 
-    def _oldest_day(self) -> str:
-        oldest = datetime.now(UTC) - timedelta(self._keep_days)
-        return f"{oldest:%Y%m%d}" if self._keep_days else ""
+    def is_expired(self, name: str) -> bool:
+        oldest = self._clock.oldest_day(self._keep_days)
+        return bool(oldest and _EARLIEST_NAME < name < f"{oldest:%Y%m%d}")
 
-    def wants(self, recorder_id: str, serial: str, summary: Mapping[str, Any]) -> bool:
-        is_new = event_folder.key_of(serial, summary) not in self._names[recorder_id]
-        return is_new and event_folder.name_of(serial, summary) > self._oldest_day()
+    def find(
+        self, recorder_id: str, serial: str, summary: Mapping[str, Any], is_locked: bool
+    ) -> Path | None:
+        """The folder that holds this event. Its key alone repeats if a recorder's life does."""
+        key = "_" + event_folder.key_of(serial, summary)
+        names = sorted(name for name in self._names[recorder_id] if name.endswith(key))
+        if not summary["start_utc"]:  # Its name tells nothing, so it is fetched until it is marked.
+            names = names if summary["downloaded"] or is_locked else []
+        elif not (summary["downloaded"] and summary["dated_later"]):
+            names = [name for name in names if event_folder.is_same_time(name, summary)]
+        return self.root / recorder_id / names[-1] if names else None
 
-    def has_sound(self, recorder_id: str, serial: str, summary: Mapping[str, Any]) -> bool:
-        key = event_folder.key_of(serial, summary)
-        return key in self._names[recorder_id] and key not in self._unsound
+    def is_sound(self, folder: Path) -> bool:
+        return folder not in self._unsound
 
-    async def add(self, recorder_id: str, data: bytes, **facts: Any) -> None:
-        """`facts` are serial, summary, board_schema and codes. Raises BadInput or OSError."""
+    async def add(self, recorder_id: str, data: bytes, **facts: Any) -> Path:
+        """`facts` are serial, summary, board_schema, codes and title. Raises BadInput, OSError."""
         folder = self.root / recorder_id / event_folder.name_of(facts["serial"], facts["summary"])
         entry = facts | {"stage": "downloaded", "problem": None, "intensity": None}
         await asyncio.to_thread(event_folder.create, folder, data, entry)
         log.info("%s: downloaded event %d to %s", recorder_id, facts["summary"]["id"], folder)
         self._enter(folder, entry)
+        with suppress(BadInput, OSError):  # Now, so that no report is made without it; or later.
+            await self.on_arrival(folder, facts["summary"])
+        return folder
 
     def _enter(self, folder: Path, entry: dict[str, Any]) -> None:
-        key = folder.name.partition("_")[2]
-        self._names[folder.parent.name][key] = folder.name
+        self._names[folder.parent.name].add(folder.name)
         if entry["stage"] == "downloaded" or entry["problem"]:
-            self._unsound.add(key)
-        if entry["stage"] in ("downloaded", "verified"):
-            self._spawn(self._process(folder, key, entry))
+            self._unsound.add(folder)
+        if not _is_done(entry):
+            self._spawn(self._process(folder, entry))
 
     async def run(self) -> None:
         for folder, entry in await asyncio.to_thread(self._scan):
             self._enter(folder, entry)
         self.loaded.set()
-        while oldest_day := self._oldest_day():
+        while self._keep_days:
             for recorder_id, names in list(self._names.items()):
-                for key, name in list(names.items()):
-                    if name < oldest_day:
-                        del names[key]
-                        await asyncio.to_thread(shutil.rmtree, self.root / recorder_id / name, True)
-                        log.info("%s: removed the expired event %s", recorder_id, name)
+                for name in list(filter(self.is_expired, names)):
+                    names.remove(name)
+                    await asyncio.to_thread(shutil.rmtree, self.root / recorder_id / name, True)
+                    log.info("%s: removed the expired event %s", recorder_id, name)
             await asyncio.sleep(_EXPIRE_EVERY_S)
 
     def _scan(self) -> list[tuple[Path, dict[str, Any]]]:
@@ -92,30 +109,29 @@ class EventArchive:
             if event_folder.NAME.fullmatch(folder.name) and (
                 entry := event_folder.read_entry(folder)
             ):
-                if entry["stage"] == "reported":  # There may be years of them.
-                    entry = {"stage": "reported", "problem": entry["problem"]}
+                if _is_done(entry):  # There may be years of them.
+                    entry = {"stage": entry["stage"], "problem": entry["problem"]}
                 found.append((folder, entry))
         return found
 
-    async def _process(self, folder: Path, key: str, entry: dict[str, Any]) -> None:
+    async def _process(self, folder: Path, entry: dict[str, Any]) -> None:
         retry_s = _RETRY_S[0]
-        while folder.name in self._names[folder.parent.name].values():
+        while folder.name in self._names[folder.parent.name]:
             try:
-                await self._advance(folder, key, entry)
+                await self.on_arrival(folder, entry["summary"])
+                await self._advance(folder, entry)
                 await asyncio.to_thread(event_folder.write_entry, folder, entry)
-            except (JobFailed, BadInput) as error:
+            except (JobFailed, BadInput, OSError) as error:
                 reason = cause(error.__cause__ or error)
                 self._problems.report("reports", f"an event's files cannot be made: {reason}")
                 await asyncio.sleep(retry_s)
                 retry_s = min(2 * retry_s, _RETRY_S[1])
                 continue
             self._problems.clear("reports")
-            if entry["stage"] != "verified":
-                if document := await asyncio.to_thread(_describe, folder):
-                    self._on_finished(document)
+            if _is_done(entry):
                 return
 
-    async def _advance(self, folder: Path, key: str, entry: dict[str, Any]) -> None:
+    async def _advance(self, folder: Path, entry: dict[str, Any]) -> None:
         job = {"folder": str(folder), "entry": entry}
         try:
             if entry["stage"] == "downloaded":
@@ -124,15 +140,23 @@ class EventArchive:
                 if entry["problem"]:
                     log.warning("%s: %s", folder.parent.name, entry["problem"])
                 else:
-                    self._unsound.discard(key)
+                    self._unsound.discard(folder)
                     self.verified[folder.parent.name].set()
             elif entry["stage"] == "verified":
-                entry["intensity"] = await self._worker.do("report", can_wait=True, **job)
-                entry["stage"] = "reported"
+                place = {"site": self._site, "height_m": self._heights_m.get(folder.parent.name)}
+                entry |= await self._worker.do("report", can_wait=True, **job, **place)
+                entry.update(stage="reported", announced=False)
+            else:
+                await asyncio.to_thread(event_folder.write_entry, folder, entry)
+                if document := await asyncio.to_thread(describe, folder):
+                    await self._on_finished(document)  # Which saves the message.
+                entry["announced"] = True
         except JobFailed as error:
             if error.is_passing:
                 raise
-            entry.update(stage="failed", problem=entry["problem"] or f"no report: {error}")
+            entry.update(
+                stage="failed", announced=False, problem=entry["problem"] or f"no report: {error}"
+            )
             log.warning("%s: %s: %s", folder.parent.name, folder.name, error)
 
     async def listing(
@@ -143,28 +167,31 @@ class EventArchive:
             (name, owner)
             for owner, names in self._names.items()
             if recorder_id in (None, owner)
-            for name in names.values()
+            for name in names
             if not before or name < before
         )
         folders = [self.root / owner / name for name, owner in heapq.nlargest(most, names)]
-        return await asyncio.to_thread(lambda: list(filter(None, map(_describe, folders))))
+        return await asyncio.to_thread(lambda: list(filter(None, map(describe, folders))))
 
     def folder(self, recorder_id: str, name: str) -> Path | None:
         """Only of an event that is known, whatever the names hold."""
-        is_known = self._names.get(recorder_id, {}).get(name.partition("_")[2]) == name
+        is_known = name in self._names.get(recorder_id, ())
         return self.root / recorder_id / name if is_known else None
 
 
-def _describe(folder: Path) -> dict[str, Any] | None:
+def _is_done(entry: Mapping[str, Any]) -> bool:
+    return entry["stage"] not in ("downloaded", "verified") and entry.get("announced", True)
+
+
+def describe(folder: Path) -> dict[str, Any] | None:
     entry = event_folder.read_entry(folder)
     if entry is None:
         return None
-    path = f"api/events/{folder.parent.name}/{folder.name}"
-    names = [name for name in event_folder.files(folder) if name != event_folder.ENTRY]
     return {
         "recorder": folder.parent.name,
         "name": folder.name,
         **{key: value for key, value in entry["summary"].items() if key != "downloaded"},
         **{key: entry[key] for key in ("stage", "problem", "intensity")},
-        "files": [{"name": name, "path": f"{path}/{name}"} for name in names],
+        "analysis": entry.get("analysis"),
+        "files": event_folder.links(folder, f"api/events/{folder.parent.name}"),
     }

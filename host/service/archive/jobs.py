@@ -10,63 +10,104 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from firmware_bridge.client.settings import flatten, nest
-from host.driver.event import DamagedEvent, Event, decode_event, to_record
+from host.driver.event import to_record
 from host.driver.folder import save_event
 from host.errors import BadInput
 from host.files.atomic import replacing
-from host.results import Intensity
+from host.record import Record
 from host.service.archive import event_folder
 from host.service.problems import cause
 from host.service.times import as_datetime
+from host.wording.language import Site
 
 #: Below the service, but not so low that a busy computer never gets to the reports.
 _NICENESS = 5
 
 
-def _decode(folder: Path, entry: dict[str, Any]) -> tuple[Event | None, str | None]:
-    """The event as far as it is sound, and the damage."""
-    event: Event | None
-    schema = tuple(tuple(row) for row in entry["board_schema"])
+def _format_for(record: Record) -> str:
+    from host.formats import check_codes
+
     try:
-        data = (folder / event_folder.RAW).read_bytes()
-        event, damage = decode_event(data, entry["summary"], schema), None
-    except DamagedEvent as damaged:
-        event, damage = damaged.rescued, str(damaged)
-    return event and replace(event, settings=nest(flatten(event.settings) | entry["codes"])), damage
+        check_codes(record, "mseed")
+    except BadInput:
+        return "sac"
+    return "mseed"
+
+
+def _write_texts(folder: str, texts: dict[str, str]) -> None:
+    for name, text in texts.items():
+        with replacing(Path(folder, name)) as scratch:
+            scratch.write_text(text, "utf-8")
 
 
 def verify(folder: str, entry: dict[str, Any]) -> str | None:
     """Write the waveform files, and tell of any damage."""
-    from host.formats import check_codes
-
-    event, damage = _decode(Path(folder), entry)
+    event, damage = event_folder.decode(Path(folder), entry)
     if event and len(event.counts):
-        try:
-            check_codes(event.record, format := "mseed")
-        except BadInput:
-            format = "sac"
-        save_event(event, folder, format, warn=lambda _: None)
+        save_event(event, folder, _format_for(event.record), warn=lambda _: None)
     return damage
 
 
-def report(folder: str, entry: dict[str, Any]) -> Intensity | None:
-    """Write the analysis and the report, and give the intensity."""
+def report(
+    folder: str, entry: dict[str, Any], site: dict[str, Any], height_m: float | None
+) -> dict[str, Any]:
+    """Write the analysis and the report, and give their figures for the entry."""
     from host.analysis import analyze
     from host.report import render
 
-    event, damage = _decode(Path(folder), entry)
+    event, damage = event_folder.decode(Path(folder), entry)
     if event is None:
-        return None
-    record = event.record
+        return {}
+    record, summary = event.record, entry["summary"]
     if damage:
         record = replace(record, notes=(f"{damage}; only its beginning is shown", *record.notes))
     analysis = analyze(record)
-    texts = {event_folder.ANALYSIS: json.dumps(analysis), event_folder.REPORT: render(record)}
-    for name, text in texts.items():
-        with replacing(Path(folder, name)) as scratch:
-            scratch.write_text(text, "utf-8")
-    return analysis["intensity"]
+    page = render(
+        record,
+        title=entry.get("title", ""),
+        site=Site(**site),
+        alert_level=summary["alert_level"],
+        height_m=height_m,
+        recorder_pga_gal=summary["pga_gal"],
+    )
+    _write_texts(folder, {event_folder.ANALYSIS: json.dumps(analysis), event_folder.REPORT: page})
+    figures = {
+        "pga_gal": analysis["pga_gal"]["horizontal"],
+        "long_period_class": analysis["long_period"] and analysis["long_period"]["class"],
+        "lower_bounds": analysis["lower_bounds"],
+    }
+    return {"intensity": analysis["intensity"], "analysis": figures}
+
+
+def earthquake(
+    folder: str,
+    span_us: list[int],
+    recorders: list[dict[str, Any]],
+    site: dict[str, Any],
+    page: dict[str, Any],
+) -> dict[str, Any] | None:
+    """Write each recorder's motion and, if any has a height, the building's figures and report."""
+    from host import formats
+    from host.analysis.building import Floor, building_response
+    from host.report import render_building
+    from host.service.archive.motion import motion_between
+
+    floors = []
+    for recorder in recorders:
+        record = motion_between(span_us[0], span_us[1], **recorder["sources"])
+        if record:
+            formats.write(record, folder, recorder["id"], _format_for(record), warn=lambda _: None)
+        if recorder["floor"]["height_m"] is not None:
+            floors.append(Floor(record=record, **recorder["floor"]))
+    if not floors:
+        return None
+    response = building_response(floors)
+    texts = {
+        event_folder.BUILDING: json.dumps(response.document),
+        event_folder.REPORT: render_building(response, Site(**site), **page),
+    }
+    _write_texts(folder, texts)
+    return response.document
 
 
 def stationxml(path: str, epochs: list[dict[str, Any]], name: str) -> None:
@@ -91,7 +132,9 @@ def stationxml(path: str, epochs: list[dict[str, Any]], name: str) -> None:
         whole.write(stream, format="STATIONXML")
 
 
-_JOBS: dict[str, Callable[..., Any]] = {job.__name__: job for job in (verify, report, stationxml)}
+_JOBS: dict[str, Callable[..., Any]] = {
+    job.__name__: job for job in (verify, report, earthquake, stationxml)
+}
 
 
 def main() -> None:

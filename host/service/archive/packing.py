@@ -34,10 +34,16 @@ class Source:
     channels: tuple[str, ...]
     #: Those that StationXML tells of.
     settings: Mapping[str, Any]
+    #: Set to the recorder's id if its own codes cannot be used. See `codes.unfiled_root`.
+    unfiled_id: str = ""
 
     @property
     def station_id(self) -> str:
         return f"{self.network}.{self.station}"
+
+    @property
+    def streams(self) -> list[str]:
+        return [f"{self.station_id}.{self.location}.{channel}" for channel in self.channels]
 
 
 class Block(NamedTuple):

@@ -57,6 +57,10 @@ def _day_files(root: Path) -> Iterator[list[tuple[date, Path]]]:
         yield [(date(int(m[1]), 1, 1) + timedelta(int(m[2]) - 1), folder / m[0]) for m in matches]
 
 
+def newest_day(root: Path) -> date | None:
+    return max((day for files in _day_files(root) for day, _ in files), default=None)
+
+
 def mend(root: Path, since: date) -> list[Path]:
     """Cut off what a kill or a power cut left after the last whole record, and tell where.
 

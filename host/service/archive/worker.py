@@ -14,6 +14,7 @@ from typing import Any
 
 _IDLE_S = 3.0
 _LONGEST_JOB_S = 1800.0
+_MOST_ANSWER_BYTES = 1 << 24
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
@@ -63,6 +64,7 @@ class ReportWorker:
                 *(sys.executable, "-P", "-m", "host.service.archive.jobs"),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
+                limit=_MOST_ANSWER_BYTES,
                 env=os.environ | _ONE_THREAD,
                 process_group=0,  # Ctrl-C is for the service, which ends it in its turn.
             )

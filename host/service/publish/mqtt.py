@@ -1,4 +1,4 @@
-"""Publishing to a broker. Alerts and events wait in the state file until it acknowledges them."""
+"""Publishing to a broker. Changes and events wait in the state file until it accepts them."""
 
 import asyncio
 import hashlib
@@ -9,17 +9,25 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 
 from host.errors import BadInput
 from host.service.problems import Problems, cause, log
 from host.service.settings import MqttSettings, Settings
 from host.service.state_file import StateFile
-from host.service.times import as_text, now_us
+from host.service.times import SECOND_US, as_text, now_us
 
 MOST_WAITING = 5000
+#: A retained state is sent again three times within its life.
+STATE_LIFE_S = 30
 _KEEPALIVE_S = 10
+_DENIED_RETRY_S = 5.0
+_UNSUPPORTED_VERSION = 0x84
+_ENDED = "the connection ended"
 _RETRY_S = (0.25, 5.0)
 _OFFLINE_ACK_S = 2.0
 
@@ -35,6 +43,12 @@ def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
         reason = "it is not in PEM form" if isinstance(error, ssl.SSLError) else cause(error)
         raise BadInput(f"mqtt.{key} cannot be used: {reason}") from error
     return context
+
+
+def _retained() -> dict[str, Any]:
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.MessageExpiryInterval = STATE_LIFE_S
+    return {"retain": True, "properties": properties}
 
 
 class Publisher:
@@ -55,52 +69,104 @@ class Publisher:
         #: Set only while the broker has accepted it.
         self._client: Client | None = None
         self._unacknowledged: dict[int, dict[str, Any]] = {}
+        #: By topic: why the broker refused it. Only its oldest message is tried until that passes.
+        self._denied: dict[str, str] = {}
 
     def describe(self) -> dict[str, Any]:
         return {"connected": self._client is not None, "waiting": len(self._stored.waiting)}
 
-    def publish(self, topic: str, document: dict[str, Any], *, retain: bool = False) -> None:
+    def publish(self, topic: str, document: dict[str, Any]) -> None:
         """Send it if the broker is there.
 
         At QoS 0, or these would fill the queue in which a broker keeps an absent client's alerts.
         """
         if self._client:
-            self._send(self._client, topic, document, retain=retain)
+            self._send(self._client, topic, document)
 
-    def deliver(self, topic: str, document: dict[str, Any]) -> None:
+    def retain(self, topic: str, document: dict[str, Any]) -> None:
+        """Publish a state that counts only for a while, as a killed service cannot take it back."""
+        if self._client:
+            expires_utc = as_text(now_us() + STATE_LIFE_S * SECOND_US)
+            self._send(self._client, topic, document | {"expires_utc": expires_utc}, **_retained())
+
+    def deliver(self, topic: str, document: dict[str, Any], *, retain: bool = False) -> None:
         """Send it at least once, however long that takes."""
         waiting = self._stored.waiting
-        message = {"topic": topic, "document": document}
+        message = {"topic": topic, "document": document} | ({"retain": True} if retain else {})
         waiting.append(message)
-        self._hand_over(message)
+        if topic not in self._denied:
+            self._hand_over(message)
         if len(waiting) > MOST_WAITING:
-            # An event can still be found in the archive, so those go first.
-            events = (each for each in waiting if each["topic"].endswith("/event"))
-            waiting.remove(next(events, waiting[0]))
+            waiting.remove(min(waiting, key=self._worth))
             self._problems.report("mqtt_overflow", "too many messages wait; the oldest are lost")
         self._stored.changed()
 
+    def _worth(self, message: dict[str, Any]) -> tuple[bool, bool, bool]:
+        """An event can still be found in the archive, and a fault may come and go without end."""
+        topic = message["topic"]
+        return topic not in self._denied, not topic.endswith("/event"), not topic.endswith("/fault")
+
     def _hand_over(self, message: dict[str, Any]) -> None:
         if self._client:
-            number = self._send(self._client, message["topic"], message["document"], qos=1)
+            options = _retained() if message.get("retain") else {}
+            number = self._send(
+                self._client, message["topic"], message["document"], qos=1, **options
+            )
             self._unacknowledged[number] = message
 
     def _send(self, client: Client, topic: str, document: dict[str, Any], **options: Any) -> int:
+        if client.protocol != MQTTv5:
+            options.pop("properties", None)
         return client.publish(
             f"{self._settings.prefix}/{topic}", json.dumps(document), **options
         ).mid
 
-    def _acknowledged(self, client: Client, number: int) -> None:
-        if client is self._client and (message := self._unacknowledged.pop(number, None)):
+    def _acknowledged(self, client: Client, number: int, code: ReasonCode) -> None:
+        if client is not self._client or not (message := self._unacknowledged.pop(number, None)):
+            return
+        topic = message["topic"]
+        if code.is_failure:
+            self._denied[topic] = str(code)
+        else:
             with suppress(ValueError):
                 self._stored.waiting.remove(message)
             self._stored.changed()
+            if self._denied.pop(topic, None):
+                for each in self._unsent(topic):
+                    self._hand_over(each)
+        if self._denied:
+            topic = min(self._denied)
+            self._problems.report(
+                "mqtt_denied",
+                f"the broker refuses {self._settings.prefix}/{topic} ({self._denied[topic]}); "
+                "messages wait until its access list allows them",
+            )
+        else:
+            self._problems.clear("mqtt_denied")
+
+    def _unsent(self, topic: str) -> list[dict[str, Any]]:
+        under_way = set(map(id, self._unacknowledged.values()))
+        return [m for m in self._stored.waiting if m["topic"] == topic and id(m) not in under_way]
+
+    def _retry_denied(self) -> None:
+        for topic in self._denied:
+            if all(message["topic"] != topic for message in self._unacknowledged.values()):
+                for message in self._unsent(topic)[:1]:
+                    self._hand_over(message)
+        if "service" in self._denied:
+            self._announce_online()
+
+    def _announce_online(self) -> None:
+        """At QoS 1, as the will is, so that a subscriber who is away gets both."""
+        document = {"online": True, "utc": as_text(now_us()), "problems": self._problems.describe()}
+        self._hand_over({"topic": "service", "document": document})
 
     async def run(self) -> None:
         settings, retry_s = self._settings, _RETRY_S[0]
         while True:
             began_s = self._loop.time()
-            reason = await self._connection()
+            # Only MQTT 5 tells of a refused message, and lets a retained one expire.
+            reason = await self._connection(MQTTv5) or await self._connection(MQTTv311) or _ENDED
             if settings.port == (1883 if settings.tls else 8883):
                 reason += f"; that port is usually {'without' if settings.tls else 'for'} TLS"
             self._problems.report(
@@ -110,10 +176,15 @@ class Publisher:
             retry_s = _RETRY_S[0] if lasted else min(2 * retry_s, _RETRY_S[1])
             await asyncio.sleep(retry_s)
 
-    def _new_client(self, news: "asyncio.Queue[str | None]") -> Client:
+    def _new_client(self, protocol: Any, news: "asyncio.Queue[str | None]") -> Client:
         """`news` gets None when the broker accepts it, and the reason when that is over."""
         settings = self._settings
-        client = Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            self._client_id,
+            protocol=protocol,
+            reconnect_on_failure=False,
+        )
         if self._tls:
             client.tls_set_context(self._tls)
         if settings.username:
@@ -126,7 +197,8 @@ class Publisher:
                 self._loop.call_soon_threadsafe(call, *arguments)
 
         def on_connect(_: Client, __: Any, flags: Any, code: Any, properties: Any) -> None:
-            tell(news.put_nowait, f"it refused us ({code})" if code.is_failure else None)
+            refusal = _ENDED if code.value == _UNSUPPORTED_VERSION else f"it refused us ({code})"
+            tell(news.put_nowait, refusal if code.is_failure else None)
 
         def on_socket_open(_: Client, __: Any, peer: Any) -> None:
             # Or an alert would wait for the acknowledgement of the maxima before it.
@@ -134,24 +206,31 @@ class Publisher:
 
         client.on_connect = on_connect
         client.on_socket_open = on_socket_open
-        client.on_disconnect = lambda *_: tell(news.put_nowait, "the connection ended")
-        client.on_publish = lambda _, __, number, *rest: tell(self._acknowledged, client, number)
+        client.on_disconnect = lambda *_: tell(news.put_nowait, _ENDED)
+        client.on_publish = lambda _, __, number, code, ___: tell(
+            self._acknowledged, client, number, code
+        )
         return client
 
-    async def _connection(self) -> str:
-        """Publish for as long as one connection lasts, and tell why it ended."""
+    async def _connection(self, protocol: Any) -> str | None:
+        """Publish until the connection ends. Tell why, or None if this version may be why."""
         settings = self._settings
         news: asyncio.Queue[str | None] = asyncio.Queue()
-        client = self._new_client(news)
+        client = self._new_client(protocol, news)
         try:
             await asyncio.to_thread(client.connect, settings.host, settings.port, _KEEPALIVE_S)
         except (OSError, UnicodeError) as error:
             return cause(error)
         client.loop_start()
         try:
-            while (reason := await news.get()) is None:
-                self._connected(client)
-            return reason
+            if reason := await news.get():
+                return None if reason == _ENDED else reason
+            self._connected(client)
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_DENIED_RETRY_S):
+                        return await news.get()
+                self._retry_denied()
         except asyncio.CancelledError:
             await self._go_offline()
             raise
@@ -161,20 +240,21 @@ class Publisher:
 
     def _connected(self, client: Client) -> None:
         self._client = client
-        self._unacknowledged = {}
+        self._unacknowledged, self._denied = {}, {}
         self._problems.clear("mqtt")
         self._problems.clear("mqtt_overflow")
         log.info("mqtt: connected; %d messages waited", len(self._stored.waiting))
         for message in self._stored.waiting:
             self._hand_over(message)
         self._on_connect()
+        self._announce_online()
 
     async def _go_offline(self) -> None:
         """A clean end discards the will, so its message is sent by hand."""
         offline: dict[str, Any] = {"online": False, "utc": as_text(now_us()), "problems": []}
         if self._client:
             number = self._send(self._client, "service", offline, qos=1, retain=True)
-            self._unacknowledged[number] = offline
+            self._unacknowledged[number] = {"topic": "service"}
             deadline_s = self._loop.time() + _OFFLINE_ACK_S
             while number in self._unacknowledged and self._loop.time() < deadline_s:
                 await asyncio.sleep(0.01)

@@ -3,27 +3,48 @@
 import asyncio
 import time
 from collections import deque
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from firmware_bridge.client import words
 from firmware_bridge.client.connection import Maxima, Samples, Streamed
 from firmware_bridge.client.words import State
-from firmware_bridge.settings import CHANNELS
-from host.driver.status import describe_state, fault_text
-from host.service.archive.codes import claim, source_of
+from firmware_bridge.settings import CHANNELS, RELAYS
+from host.analysis.building import is_ground
+from host.driver.status import fault_text
+from host.service.archive.codes import claim, source_of, unfiled, unfiled_root
 from host.service.archive.continuous import Archive
 from host.service.archive.packing import Block, Source
 from host.service.problems import Problems, log
+from host.service.publish.changes import ChangeLog
 from host.service.publish.mqtt import Publisher
-from host.service.recorders.alerts import AlertTracker, follows, place_of
+from host.service.recorders.change_tracker import (
+    ACTIVE,
+    DRILL,
+    LATCHED,
+    LEVEL,
+    Change,
+    ChangeTracker,
+    follows,
+    place_of,
+)
+from host.service.recorders.live_intensity import LiveIntensity
+from host.service.recorders.modbus_registers import RecorderRegisters
 from host.service.recorders.waveform import Waveform
-from host.service.settings import RecorderSettings
+from host.service.settings import RecorderSettings, Settings
 from host.service.state_file import StateFile
 from host.service.times import SECOND_US, as_text, now_us, uptime_us
 
 STALE_S = 3.0
 _MOST_HELD_BLOCKS = 600
-_KEPT_ALERTS = 500
+#: Silence is announced as a fault once it has outlasted a restart of the recorder.
+_SILENT_FAULT_S = 10.0
+#: Two hours of them.
+_KEPT_CLOCK_ERRORS = 240
+_SILENT_TEXT = "the recorder has fallen silent"
+#: Faults that leave the samples true.
+_HARMLESS_FAULTS = {"store", "settings", "lost_samples"}
 #: A PPS clock that has had no pulse for this long is running free.
 _PPS_AGE_S = 60
 _PPS_QUALITY, _SET_QUALITY, _ESTIMATED_QUALITY = 100, 60, 30
@@ -33,15 +54,36 @@ class Monitor:
     """Only the event loop touches it."""
 
     def __init__(
-        self, settings: RecorderSettings, file: StateFile, archive: Archive, mqtt: Publisher | None
+        self,
+        settings: RecorderSettings,
+        site: Settings,
+        stored: StateFile,
+        archive: Archive,
+        changes: ChangeLog,
+        mqtt: Publisher | None,
     ) -> None:
         self.id = settings.id
         self.settings = settings
         self.problems = Problems(self.id)
-        self._stored, self._archive, self._mqtt = file, archive, mqtt
-        self._saved = file.recorders.setdefault(self.id, {})
+        self._stored, self._archive, self._mqtt = stored, archive, mqtt
+        self._changes, self._has_neighbours = changes, len(site.recorders) > 1
+        heights_m = [each.height_m for each in site.recorders if each.height_m is not None]
+        self.is_ground = settings.height_m is None or is_ground(settings.height_m, heights_m)
+        #: Called as soon as the level, a relay or the health changes.
+        self.on_outputs: Callable[[], None] = lambda: None
+        self._saved = stored.recorders.setdefault(self.id, {})
         self._expected_serial = self._saved.get("serial")
-        self.alerts = AlertTracker(self._saved.setdefault("alerts", {}), self._raise_alert)
+        self.tracker = ChangeTracker(self._saved.setdefault("alerts", {}), self._record_change)
+        self.intensity = LiveIntensity()
+        self.registers = RecorderRegisters()
+        #: The events that have ended and are not in the archive yet, and when that was noticed.
+        self.awaited: dict[int, float] = {}
+        #: Whether its events have been looked through since the last break.
+        self.is_listed = False
+        #: When its open event began, by its own clock.
+        self.triggered_us = 0
+        #: This computer's time, and how far ahead the recorder's clock was then.
+        self.clock_errors_us: deque[tuple[int, int]] = deque(maxlen=_KEPT_CLOCK_ERRORS)
         self.waveform = Waveform()
         #: Set when the supervisor has something to do.
         self.wake = asyncio.Event()
@@ -65,6 +107,7 @@ class Monitor:
         self._maxima: dict[str, Any] | None = None
         self._is_linked = False
         self._heard_s: float | None = None
+        self._started_s = time.monotonic()
         self._sampled_s = 0.0
         self._lost_messages = 0
         self._announced: dict[str, Any] = {}
@@ -73,7 +116,12 @@ class Monitor:
     def is_online(self) -> bool:
         return self._is_linked and time.monotonic() - (self._heard_s or 0) < STALE_S
 
-    def take(self, message: Streamed, lost: int) -> None:
+    @property
+    def present(self) -> State | None:
+        """Without a link nothing is known of the present."""
+        return self.state if self.is_online else None
+
+    def take(self, message: Streamed, payload: bytes, lost: int) -> None:
         state, before = message.state, self.state
         self._heard_s = time.monotonic()
         is_unbroken = self._is_linked and follows(before, state)
@@ -86,9 +134,16 @@ class Monitor:
         # Samples carry the state of their first frame, which a later message may have overtaken.
         is_newer = before is None or place_of(state) > place_of(before)
         if is_newer or not is_unbroken or not isinstance(message, Samples):
-            self.state = state
-            self.alerts.observe(state, self.offset_us(state), is_unbroken)
+            self.state, self.registers.payload = state, payload
+            if before and before.event_id not in (None, state.event_id):
+                self.awaited[before.event_id or 0] = self._heard_s
+            if not is_unbroken:  # It may have begun at any time in the break.
+                self.triggered_us = 0
+            elif before and not before.event_id:
+                self.triggered_us = self.time_us(state)
+            self.tracker.observe(state, self.offset_us(state), is_unbroken)
             if not (is_unbroken and before and _outputs(before) == _outputs(state)):
+                self.on_outputs()
                 self.wake.set()
                 self.announce()
         if isinstance(message, Samples):
@@ -99,8 +154,10 @@ class Monitor:
 
     def _break(self) -> None:
         self.breaks += 1
+        self.is_listed = False
         self.host_offset_us = self.clock_error_us = self._maxima = None
         self._held.clear()
+        self.intensity.clear()
         self.problems.clear("link")
 
     def lose_link(self, why: str | None) -> None:
@@ -117,6 +174,8 @@ class Monitor:
 
     def adopt(self, values: dict[str, Any], described: tuple[int, int]) -> None:
         """Take the recorder's flat settings, under which samples can be filed."""
+        if self._values.get("sampling.rate_hz") != values["sampling.rate_hz"]:
+            self.intensity.clear()
         self._values, self.described = values, described
         self._source = source = source_of(values, self.settings)
         self._remember(
@@ -124,6 +183,8 @@ class Monitor:
             network=source.network,
             station=source.station,
             location=source.location,
+            relay_names={n: values.get(f"relay.{n}.name", "") for n in RELAYS},
+            settings=source.settings,
         )
         self.claim_codes()
         self._release_samples()
@@ -132,7 +193,7 @@ class Monitor:
         serial, before = str(identity["serial"]), self._saved.get("serial")
         log.info("%s: recorder %s answers on %s", self.id, serial, self.settings.port)
         if before not in (None, serial):
-            self.alerts.start_afresh()
+            self.tracker.start_afresh()
         self._expected_serial = self._expected_serial or serial
         if serial == self._expected_serial:
             self.problems.clear("replaced")
@@ -162,16 +223,24 @@ class Monitor:
         """Samples wait until the settings that they were taken with are known."""
         while self._held and self._source and self.described:
             message = self._held[0]
-            stamp = message.state.stamp
-            if self.described < (self.breaks, message.state.settings_revision):
+            state, stamp = message.state, message.state.stamp
+            if self.described < (self.breaks, state.settings_revision):
                 return
             self._held.popleft()
-            timing = (uptime_us(stamp), self.offset_us(message.state), self._quality(message.state))
+            timing = (uptime_us(stamp), self.offset_us(state), self._quality(state))
             block = Block(self._source, stamp.boot, stamp.rate_hz, *timing, message.counts)
             self._sampled_s = time.monotonic()
             self.waveform.add(block)
+            if state.selftest or not state.settled or set(state.faults) - _HARMLESS_FAULTS:
+                self.intensity.clear()
+            else:
+                self.intensity.add(block, bool(state.event_id))
             if self._is_archived:
                 self._archive.add(self.id, block)
+            elif self._has_neighbours:
+                self._archive.add(
+                    self.id, block._replace(source=unfiled(block.source.settings, self.id))
+                )
 
     def follows_pps(self, state: State) -> bool:
         age_s = self.status.get("clock", {}).get("age_s") or 0
@@ -184,27 +253,76 @@ class Monitor:
 
     def _take_maxima(self, message: Maxima) -> None:
         self._maxima = words.describe_maxima(message.figures, self._values)
+        self.registers.add_second(message.figures, bool(message.state.event_id))
         if self._mqtt:
-            head = {"recorder": self.id, "utc": self._utc(message.state)}
+            head = {
+                "recorder": self.id,
+                "utc": as_text(self.time_us(message.state)),
+                "intensity": self.intensity.now,
+            }
             self._mqtt.publish(f"{self.id}/maxima", head | self._maxima)
 
-    def _utc(self, state: State) -> str | None:
-        return as_text(self.offset_us(state) + uptime_us(state.stamp))
+    def time_us(self, state: State) -> int:
+        return self.offset_us(state) + uptime_us(state.stamp)
 
-    def _raise_alert(self, change: dict[str, Any]) -> None:
-        key = f"{self.id}-{change['boot']}-{round(change['uptime_s'] * 1000)}-{change['level']}"
-        alert = {"id": key, "recorder": self.id, "name": self.name, **change}
-        if self._mqtt:
-            self._mqtt.deliver(f"{self.id}/alert", alert)
-        self._stored.alerts[:] = [*self._stored.alerts[1 - _KEPT_ALERTS :], alert]
-        self._stored.changed()
-        late = ", found late in its log" if alert["late"] else ""
-        log.warning("%s: alert level %d at %s%s", self.id, alert["level"], alert["utc"], late)
+    def _record_change(self, change: Change) -> None:
+        signal, value, current, timing = change
+        kind, _, which = signal.partition(".")
+        key = f"{timing['boot']}-{round(timing['uptime_s'] * 1000)}-"
+        key += f"{value}" if signal == LEVEL else f"{signal}-{value}"
+        if signal == LEVEL:
+            facts = {"level": value, "current_level": current} | timing
+            self._record("alert", key, facts, f"alert level {value}")
+        elif kind == "relay":
+            facts = self._relay(which, value) | {"current_active": bool(current)} | timing
+            facts["relay_name"] = facts.pop("name")
+            states = [word for word in ("active", "latched", "drill") if facts[word]]
+            self._record(kind, key, facts, f"relay {which} {', '.join(states) or 'released'}")
+        else:
+            self._record_fault(
+                key,
+                which,
+                fault_text(which),
+                {"active": bool(value), "current_active": bool(current)} | timing,
+            )
+
+    def _record_fault(self, key: str, code: str, message: str, facts: dict[str, Any]) -> None:
+        summary = f"fault {code} {'began' if facts['active'] else 'ended'}"
+        self._record("fault", key, {"code": code, "message": message} | facts, summary)
+
+    def _record(self, kind: str, key: str, facts: dict[str, Any], summary: str) -> None:
+        head = {"id": f"{self.id}-{key}", "kind": kind, "recorder": self.id, "name": self.name}
+        self._changes.record(f"{self.id}/{kind}", head | facts, f"{self.id}: {summary}")
+
+    def _relay(self, number: str, value: int) -> dict[str, Any]:
+        bits = {"active": ACTIVE, "latched": LATCHED, "drill": DRILL}
+        name = self._saved.get("relay_names", {}).get(number, "")
+        return {"relay": int(number), "name": name} | {
+            key: bool(value & bit) for key, bit in bits.items()
+        }
+
+    def last_relays(self) -> list[dict[str, Any]] | None:
+        """As they were last heard, even by an earlier run of the service."""
+        if not self.state and "serial" not in self._saved:
+            return None
+        value_of = self.tracker.current if self.state else self.tracker.published
+        return [self._relay(number, value_of(f"relay.{number}")) for number in RELAYS]
+
+    def _watch_silence(self) -> None:
+        was_silent = self._saved.get("is_silent", False)
+        quiet_s = time.monotonic() - (self._heard_s or self._started_s)
+        is_silent = not self.is_online and (was_silent or quiet_s > _SILENT_FAULT_S)
+        if is_silent != was_silent:
+            self._remember(is_silent=is_silent)
+            facts = {"active": is_silent, "current_active": is_silent, "utc": self._heard_utc()}
+            facts |= {"late": False, "boot": None, "uptime_s": None}
+            self._record_fault(f"{now_us() // 1000}-link", "link", _SILENT_TEXT, facts)
 
     def tick(self) -> None:
         """Notice silence, and changes that no message brought."""
         if self._sampled_s and STALE_S < time.monotonic() - self._sampled_s < 2 * STALE_S:
             self._archive.flush(self.id)
+        self._watch_silence()
         self.announce()
 
     def announce(self, *, anyway: bool = False) -> None:
@@ -214,19 +332,34 @@ class Monitor:
             lasting = summary | {"utc": None}
             if anyway or lasting != self._announced:
                 self._announced = lasting
-                self._mqtt.publish(f"{self.id}/state", summary, retain=True)
+                self._mqtt.retain(f"{self.id}/state", summary)
 
     @property
     def name(self) -> str:
         return self.settings.name or self._saved.get("name") or self.id
 
+    @property
+    def station_pattern(self) -> str:
+        """NET.STA, with * for a code that is not known yet."""
+        network = self.settings.network or self._saved.get("network", "*")
+        return f"{network}.{self.settings.station or self._saved.get('station', '*')}"
+
+    def continuous_data(self, archive: Path) -> dict[str, Any]:
+        """Where its samples are, and the settings that make a record of them, as last known."""
+        streams = self._saved.get("streams")
+        return {
+            "root": str(archive if streams else unfiled_root(archive, self.id)),
+            "streams": streams or unfiled({}, self.id).streams,
+            "settings": self._saved.get("settings"),
+        }
+
     def summary(self) -> dict[str, Any]:
-        """Without a link nothing is said of the present: the level is null, not 0."""
-        state = self.state if self.is_online else None
+        """While it is stale the level is null, not 0."""
+        state, relays = self.present, self.last_relays()
         faults = state.faults if state else []
         problems = [{"code": name, "message": fault_text(name)} for name in faults]
         if self._is_linked and not state:
-            problems.append({"code": "link", "message": "the recorder has fallen silent"})
+            problems.append({"code": "link", "message": _SILENT_TEXT})
         last_level = self.state.alert_level if self.state else None
         return {
             "recorder": self.id,
@@ -235,7 +368,10 @@ class Monitor:
             "condition": _condition(state),
             "alert_level": state and state.alert_level,
             "last_alert_level": last_level,
-            "relays": state and describe_state(state)["relays"],
+            "relays": state and relays,
+            "last_relays": relays,
+            "operated": [each["relay"] for each in relays or () if each["active"]],
+            "faults": faults,
             "recording_id": state and state.event_id,
             "problems": problems + self.problems.describe(),
             "utc": self.state and self._heard_utc(),
@@ -253,6 +389,11 @@ class Monitor:
             "silent_s": self._silent_s(),
             "pga_gal": maxima and maxima["pga_gal"]["horizontal"],
             "long_period_class": maxima and maxima["long_period"]["class"],
+            "intensity": self.intensity.now if self.is_online else None,
+            "event_intensity": self.intensity.of_event,
+            "height_m": self.settings.height_m,
+            "is_ground": self.is_ground,
+            "fetching": bool(self.awaited),
         }
 
     def health(self) -> dict[str, Any]:
@@ -277,6 +418,19 @@ class Monitor:
         gains = [self._values.get(f"channel.{name}.gain", 1.0) for name in CHANNELS]
         silent_s = time.monotonic() - self._sampled_s
         return self.waveform.envelope(seconds, points, gains, silent_s if silent_s > 1 else 0)
+
+
+def summary_of_removed(recorder_id: str) -> dict[str, Any]:
+    """What takes the place of the retained state of a recorder that has left the settings."""
+    unknown = ("network", "station", "location", "alert_level", "last_alert_level", "relays")
+    return dict.fromkeys((*unknown, "last_relays", "recording_id", "utc")) | {
+        "recorder": recorder_id,
+        "name": recorder_id,
+        "condition": "stale",
+        "operated": [],
+        "faults": [],
+        "problems": [{"code": "removed", "message": "it is no longer in the service's settings"}],
+    }
 
 
 def _outputs(state: State) -> tuple[object, ...]:

@@ -98,9 +98,12 @@ class _Client(asyncio.Protocol):
 
 class SharedLine:
     def __init__(
-        self, file: int, settings: RecorderSettings, on_message: Callable[[Streamed, int], None]
+        self,
+        file: int,
+        settings: RecorderSettings,
+        on_message: Callable[[Streamed, bytes, int], None],
     ) -> None:
-        """`file` does not block. `on_message` also gets the number of frames lost before it."""
+        """`file` does not block. `on_message` also gets its bytes, and how many were lost."""
         self.port_name, self.baud = settings.port, settings.baud
         self.clients: list[_Client] = []
         self._file = file
@@ -197,6 +200,6 @@ class SharedLine:
             self._heard_s = self._loop.time()
             lost = 0 if self._expected is None else (frame.sequence - self._expected) & 0xFFFF
             self._expected = frame.sequence + 1
-            self._on_message(message, lost)
+            self._on_message(message, frame.payload, lost)
             for client in self.clients:
                 client.stream(frame, lost)

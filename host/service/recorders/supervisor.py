@@ -6,23 +6,24 @@ The driver blocks, so each of its calls runs in a thread, as one more client of 
 import asyncio
 import time
 from asyncio import to_thread
+from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
 from firmware_bridge.client.errors import PeerError
 from firmware_bridge.client.settings import flatten
 from host.driver import Recorder
-from host.driver.collector import strongest_first
 from host.driver.port import open_port
 from host.errors import Refused, Unreachable, YureError
-from host.service.archive.codes import overrides
 from host.service.archive.events import EventArchive
+from host.service.clock import ComputerClock
 from host.service.problems import cause, log
 from host.service.recorders.descriptor import PortDescriptor
+from host.service.recorders.event_fetcher import EventFetcher
 from host.service.recorders.monitor import Monitor
 from host.service.recorders.shared_line import LineLost, SharedLine
 from host.service.settings import ClockSettings
-from host.service.times import SECOND_US, as_text, wait_for
+from host.service.times import SECOND_US, now_us, wait_for
 
 _RECONNECT_S = 1.0
 _RETRY_S = 1.0
@@ -38,9 +39,17 @@ _WRONG_CLOCK_US = SECOND_US
 
 
 class Supervisor:
-    def __init__(self, monitor: Monitor, clock: ClockSettings, events: EventArchive) -> None:
+    def __init__(
+        self,
+        monitor: Monitor,
+        clock: ClockSettings,
+        computer: ComputerClock,
+        events: EventArchive,
+        is_shaking: Callable[[], bool],
+    ) -> None:
         self._monitor = monitor
-        self._clock = clock
+        """`is_shaking` tells whether any recorder of the site is recording."""
+        self._clock, self._computer, self._is_shaking = clock, computer, is_shaking
         self._events = events
         self._list_due = events.verified[monitor.id]
         self._known_break = 0
@@ -126,8 +135,8 @@ class Supervisor:
             self._clock_due_s = time.monotonic() + _CLOCK_S
         event_id = monitor.state.event_id
         has_ended = self._event_id not in (None, event_id)
-        if monitor.alerts.is_behind or monitor.missed_frames or has_ended:
-            await self._check_alerts(recorder)
+        if monitor.tracker.is_behind or monitor.missed_frames or has_ended:
+            await self._check_log(recorder)
         wanted = (self._known_break, monitor.state.settings_revision)
         if monitor.described != wanted:
             monitor.adopt(flatten(await to_thread(recorder.settings)), wanted)
@@ -136,6 +145,7 @@ class Supervisor:
         if event_id == self._event_id and time.monotonic() < self._status_due_s:
             return
         before, monitor.status = monitor.status, dict(await to_thread(recorder.status))
+        monitor.registers.set_held(monitor.status["maxima"], bool(event_id))
         if not self._status_due_s or has_ended or _counts(before) != _counts(monitor.status):
             self._list_due.set()
         self._event_id = event_id
@@ -143,7 +153,7 @@ class Supervisor:
         if not monitor.status["locked"]:
             monitor.problems.clear("locked")
 
-    async def _check_alerts(self, recorder: Recorder) -> None:
+    async def _check_log(self, recorder: Recorder) -> None:
         self._monitor.missed_frames = False
         breaks = self._monitor.breaks
         try:
@@ -154,7 +164,7 @@ class Supervisor:
                 raise
             entries = []  # Failing flash must not hold back the present level.
         if breaks == self._monitor.breaks:
-            self._monitor.alerts.check(entries)
+            self._monitor.tracker.check(entries)
 
     async def _keep_clock(self, recorder: Recorder) -> None:
         monitor = self._monitor
@@ -168,13 +178,18 @@ class Supervisor:
             monitor.host_offset_us = reading.offset_us
         error_us = monitor.clock_error_us = None if own_us is None else own_us - reading.offset_us
         tolerance_us = _PPS_TOLERANCE_US if monitor.follows_pps(state) else tolerance_us
+        if error_us is not None:
+            self._computer.compare(error_us)
         # A step in mid-earthquake would break its continuous record.
-        is_due = error_us is None or (abs(error_us) > tolerance_us and not state.event_id)
-        if is_due and self._clock.sync and await self._change(recorder.sync_clock):
+        is_due = error_us is None or (abs(error_us) > tolerance_us and not self._is_shaking())
+        may_set = self._clock.sync and self._computer.is_trusted()
+        if is_due and may_set and await self._change(recorder.sync_clock):
             if error_us is None or abs(error_us) > _WRONG_CLOCK_US:
                 was = "unset" if error_us is None else f"off by {error_us / 1e6:+.3f} s"
                 log.info("%s: set its clock, which was %s", monitor.id, was)
             error_us = monitor.clock_error_us = 0
+        if error_us is not None:
+            monitor.clock_errors_us.append((now_us(), error_us))
         if error_us is None:
             monitor.problems.report(
                 "clock", "its clock is unset, so this computer's dates its data"
@@ -203,6 +218,7 @@ class Supervisor:
 
     async def _collect(self, line: SharedLine) -> None:
         monitor = self._monitor
+        fetcher = EventFetcher(monitor, self._events, self._change)
         await self._events.loaded.wait()
         with closing(await line.open_client()) as port:
             wait_s = _LIST_S
@@ -210,51 +226,14 @@ class Supervisor:
                 await wait_for(self._list_due, wait_s)
                 try:
                     if monitor.is_online and monitor.described:
-                        await self._fetch_events(await self._open(port))
+                        await fetcher.fetch_all(await self._open(port))
                         monitor.problems.clear("events")
-                    wait_s = _LIST_S
+                    wait_s = _CLOSING_S if monitor.awaited else _LIST_S
                 except (YureError, PeerError, OSError) as error:
                     if monitor.is_online:
                         reason = cause(error.__cause__ or error)
                         monitor.problems.report("events", f"events cannot be fetched: {reason}")
                     wait_s = _FETCH_RETRY_S
-
-    async def _fetch_events(self, recorder: Recorder) -> None:
-        monitor, events, serial = self._monitor, self._events, recorder.identity["serial"]
-        listed = [self._dated(dict(summary)) for summary in await to_thread(recorder.events)]
-        for summary in strongest_first(listed):
-            try:
-                if events.wants(monitor.id, serial, summary):
-                    await self._download(recorder, summary)
-                elif not summary["downloaded"] and events.has_sound(monitor.id, serial, summary):
-                    await self._change(recorder.mark_downloaded, summary["id"])
-            except Refused as error:
-                if error.reason != "no_event":  # Evicted or deleted since it was listed.
-                    raise
-
-    async def _download(self, recorder: Recorder, summary: dict[str, Any]) -> None:
-        monitor = self._monitor
-        schema = await to_thread(lambda: recorder.board_schema)
-        async with self._events.downloads:
-            data = await to_thread(
-                recorder.fetch, summary, resume_in=self._events.root / monitor.id
-            )
-        await self._events.add(
-            monitor.id,
-            data,
-            serial=recorder.identity["serial"],
-            summary=summary,
-            board_schema=schema,
-            codes=overrides(monitor.settings),
-        )
-
-    def _dated(self, summary: dict[str, Any]) -> dict[str, Any]:
-        """An event from under an unset clock gets the time that the archive has for it."""
-        state, offset_us = self._monitor.state, self._monitor.host_offset_us
-        if summary["start_utc"] or not (state and offset_us) or summary["boot"] != state.stamp.boot:
-            return summary
-        start_utc = as_text(offset_us + round(summary["uptime_s"] * SECOND_US))
-        return summary | {"start_utc": start_utc, "dated_later": True}
 
 
 def _counts(status: dict[str, Any]) -> tuple[int, int] | None:

@@ -16,9 +16,11 @@ from host.service.archive import event_folder
 from host.service.archive.codes import stationxml_path
 from host.service.archive.events import EventArchive
 from host.service.listening import ConnectionLimit, listen
+from host.service.publish.changes import ChangeLog
 from host.service.recorders.monitor import Monitor
 from host.service.recorders.waveform import SPAN_S
 from host.service.settings import Settings
+from host.service.site.earthquake_archive import EarthquakeArchive
 from host.service.state_file import StateFile
 
 _MOST_REQUEST_BYTES = 32_768
@@ -97,10 +99,13 @@ class WebServer:
         stored: StateFile,
         monitors: dict[str, Monitor],
         events: EventArchive,
+        earthquakes: EarthquakeArchive,
+        changes: ChangeLog,
         describe: Callable[[], dict[str, Any]],
     ) -> None:
         self._stored, self._monitors, self._archive = stored, monitors, events
-        self._describe, self._root = describe, site.archive.path
+        self._changes, self._describe, self._root = changes, describe, site.archive.path
+        self._earthquakes = earthquakes
         self._settings = settings = site.http
         self._limit = ConnectionLimit(settings.max_connections, keeps_served=False)
         self._turn = asyncio.Lock()
@@ -118,11 +123,14 @@ class WebServer:
             "/static/{name}": self._static_file,
             "/api/status": self._status,
             "/api/alerts": self._alerts,
+            "/api/changes": self._list_changes,
             "/api/recorders/{recorder}": self._recorder,
             "/api/recorders/{recorder}/waveform": self._waveform,
             "/api/recorders/{recorder}/station.xml": self._stationxml,
             "/api/events": self._events,
             "/api/events/{recorder}/{event}/{name}": self._event_file,
+            "/api/earthquakes": self._list_earthquakes,
+            "/api/earthquakes/{earthquake}/{name}": self._earthquake_file,
         }
         app.add_routes(web.get(path, handler) for path, handler in routes.items())
         self._runner = web.AppRunner(
@@ -197,12 +205,20 @@ class WebServer:
     async def _status(self, request: web.Request) -> web.Response:
         return _json(self._describe())
 
-    async def _alerts(self, request: web.Request) -> web.Response:
+    def _history(self, request: web.Request, kind: str | None) -> list[dict[str, Any]]:
         wanted = self._wanted_recorder(request)
-        alerts = [each for each in self._stored.alerts if wanted in (None, each["recorder"])]
-        alerts.reverse()
-        alerts.sort(key=lambda alert: alert["utc"] or "", reverse=True)
-        return _json({"alerts": alerts[: _whole(request, "limit", 50, 500)]})
+        changes = [
+            each
+            for each in self._changes.history()
+            if wanted in (None, each.get("recorder")) and kind in (None, each["kind"])
+        ]
+        return changes[: _whole(request, "limit", 50, 500)]
+
+    async def _alerts(self, request: web.Request) -> web.Response:
+        return _json({"alerts": self._history(request, "alert")})
+
+    async def _list_changes(self, request: web.Request) -> web.Response:
+        return _json({"changes": self._history(request, None)})
 
     async def _recorder(self, request: web.Request) -> web.Response:
         return _json(self._monitor(request.match_info["recorder"]).detail())
@@ -228,10 +244,23 @@ class WebServer:
 
     async def _event_file(self, request: web.Request) -> web.StreamResponse:
         match = request.match_info
-        folder = self._archive.folder(match["recorder"], match["event"])
-        if not folder or match["name"] not in await asyncio.to_thread(event_folder.files, folder):
+        return await self._file_in(
+            self._archive.folder(match["recorder"], match["event"]), match["name"]
+        )
+
+    async def _list_earthquakes(self, request: web.Request) -> web.Response:
+        before, most = request.query.get("before", ""), _whole(request, "limit", 50, 200)
+        return _json({"earthquakes": await self._earthquakes.listing(before, most)})
+
+    async def _earthquake_file(self, request: web.Request) -> web.StreamResponse:
+        earthquakes, name = self._earthquakes, request.match_info["earthquake"]
+        folder = earthquakes.root / name if name in earthquakes.entries else None
+        return await self._file_in(folder, request.match_info["name"])
+
+    async def _file_in(self, folder: Path | None, name: str) -> web.StreamResponse:
+        if not folder or name not in await asyncio.to_thread(event_folder.files, folder):
             raise web.HTTPNotFound(reason="no such file")
-        return await self._file(folder / match["name"])
+        return await self._file(folder / name)
 
     async def _file(self, path: Path) -> web.StreamResponse:
         def is_inside() -> bool:

@@ -18,15 +18,18 @@ ZERO_US = 1_577_836_800_000_000
 STREAMS = [("", "HNN"), ("", "HNZ"), ("10", "HNZ")]
 
 
-def fill(ring, count):
+def fill(ring, count, first_order=None):
     """Each record lasts a minute, and the streams take turns."""
-    for _ in range(count):
+    for n in range(count):
         minute, turn = divmod(ring.next, 3)
         location, channel = STREAMS[turn]
         start_us = ZERO_US + minute % 1000 * 60_000_000
         record = f"{ring.station}.{location}.{channel}".encode().ljust(512)
         source = Source(ring.network, ring.station, location, (), {})
-        ring.append(Packed(source, channel, start_us, start_us + 60_000_000, record))
+        ring.append(
+            Packed(source, channel, start_us, start_us + 60_000_000, record),
+            ring.next if first_order is None else first_order + n,
+        )
 
 
 @pytest.fixture(scope="module")
@@ -49,13 +52,13 @@ def rings(tmp_path_factory, open_ring):
     folder = tmp_path_factory.mktemp("rings")
     rings = {name: open_ring(folder / f"{name}.ring") for name in ("XX.A", "YY.AB")}
     fill(rings["XX.A"], 24)
-    fill(rings["YY.AB"], 3)
+    fill(rings["YY.AB"], 3, first_order=24)
     return rings
 
 
 def session(rings, commands):
     """The replies, and the number and stream of each packet that is ready."""
-    handshake = Handshake(lambda: rings, b"hello\r\n")
+    handshake = Handshake(lambda: rings, list, b"hello\r\n")
     replies = b"".join(handshake.answer(c.split()[0], c.split()[1:]) for c in commands.split(";"))
     data = b"".join(each.take() for each in handshake.subscriptions.values() if handshake.is_done)
     packets = [data[at : at + 520] for at in range(0, len(data), 520)]
@@ -125,7 +128,7 @@ def test_modes_and_refusals(rings):
     )
 )
 def test_no_command_raises(rings, commands):
-    handshake = Handshake(lambda: rings, b"")
+    handshake = Handshake(lambda: rings, list, b"")
     for command, arguments in commands:
         assert handshake.answer(command, arguments) in (b"OK\r\n", b"ERROR\r\n", b"")
 

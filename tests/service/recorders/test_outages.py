@@ -35,7 +35,14 @@ def levels_by_the_relays(rig):
     return list(levels.items())
 
 
-def assert_match(alerts, rig):
+def assert_match(controller, rig):
+    """Each alert and each change of a relay has come, with the time that the contacts show."""
+    contacts = [(each.relay, each.active, each.time_s) for each in rig.recorder.relay_history]
+    until(lambda: len({each["id"] for each in controller.of("a/relay")}) >= len(contacts))
+    changes = {each["id"]: each for each in controller.of("a/relay")}.values()
+    told = [(each["relay"], each["active"], UTCDateTime(each["utc"]) - ZERO) for each in changes]
+    assert np.array(sorted(told)) == pytest.approx(np.array(sorted(contacts)), abs=0.06)
+    alerts = controller.of("a/alert")
     alerts = sorted({alert["id"]: alert for alert in alerts}.values(), key=lambda a: a["utc"])
     expected = levels_by_the_relays(rig)
     assert [alert["level"] for alert in alerts] == [level for _, level in expected]
@@ -65,12 +72,12 @@ def test_every_alert_reaches_a_broker_that_restarts_in_mid_event(site):
     until(lambda: "mqtt" in served.problems())
     rig.run(7)
     state_file = served.archive / "state/service.json"
-    until(
-        lambda: (
-            [m["document"]["level"] for m in json.loads(state_file.read_text())["waiting"]][-2:]
-            == [3, 4]
-        )
-    )
+
+    def waiting_levels():
+        waiting = json.loads(state_file.read_text())["waiting"]
+        return [each["document"]["level"] for each in waiting if each["topic"] == "a/alert"]
+
+    until(lambda: waiting_levels()[-2:] == [3, 4])
     served.kill()
     broker.start()
     served.start().wait_for_link()
@@ -78,7 +85,7 @@ def test_every_alert_reaches_a_broker_that_restarts_in_mid_event(site):
     assert until(lambda: controller.last("a/health"))["serial"] == "SIM000001"
     rig.run(8)
     until(lambda: controller.last("a/alert")["level"] == 0)
-    assert_match(controller.of("a/alert"), rig)
+    assert_match(controller, rig)
     assert not any(alert["late"] for alert in controller.of("a/alert"))
     until(lambda: served.get("status")["mqtt"] == {"connected": True, "waiting": 0})
 
@@ -144,7 +151,7 @@ def test_what_happens_while_unplugged_or_killed_is_fetched_afterwards(site):
     served.start().wait_for_link()
     rig.run(10)
     until(lambda: len({event["id"] for event in controller.of("a/event")}) == 2)
-    assert_match(controller.of("a/alert"), rig)
+    assert_match(controller, rig)
     assert all(alert["late"] and not alert["current_level"] for alert in controller.of("a/alert"))
 
     second, first = served.get("events")["events"]

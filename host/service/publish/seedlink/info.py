@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from host.service.archive.packing import RECORD_BYTES
 from host.service.archive.ring import Ring
-from host.service.publish.seedlink.handshake import NUMBERS
+from host.service.publish.seedlink.subscription import NUMBERS
 from host.service.times import as_datetime, now_us
 
 _LEVELS = ("ID", "CAPABILITIES", "STATIONS", "STREAMS", "GAPS", "ALL")

@@ -3,7 +3,7 @@
 import asyncio
 import re
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, cast
@@ -11,7 +11,8 @@ from typing import Any, cast
 from host.service.archive.continuous import Archive
 from host.service.listening import ConnectionLimit, listen
 from host.service.publish.seedlink import info
-from host.service.publish.seedlink.handshake import Handshake, Subscription
+from host.service.publish.seedlink.handshake import Handshake
+from host.service.publish.seedlink.subscription import Subscription
 from host.service.settings import Settings
 from host.service.times import now_us, wait_for
 
@@ -22,9 +23,11 @@ _INFO_PAUSE_S = 0.1
 
 
 class SeedlinkServer:
-    def __init__(self, settings: Settings, archive: Archive) -> None:
+    def __init__(
+        self, settings: Settings, archive: Archive, expected: Callable[[], list[str]]
+    ) -> None:
         self._settings = settings.seedlink
-        self._archive = archive
+        self._archive, self._expected = archive, expected
         self._limit = ConnectionLimit(self._settings.max_connections, keeps_served=True)
         self._info_turn = asyncio.Lock()
         software = f"SeedLink v3.1 (yure {version('yure')})"
@@ -66,7 +69,7 @@ class SeedlinkServer:
             transport.abort()
 
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        handshake = Handshake(lambda: self._archive.rings, self._hello)
+        handshake = Handshake(lambda: self._archive.rings, self._expected, self._hello)
         sender = None
         try:
             async with asyncio.timeout(_SILENT_HANDSHAKE_S) as silence:

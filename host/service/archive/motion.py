@@ -1,0 +1,82 @@
+"""One recorder's motion over a span of time, from its continuous data and its events."""
+
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from obspy import UTCDateTime
+from obspy.clients.filesystem.sds import Client
+
+from firmware_bridge.client.settings import flatten
+from host.driver.event import to_record
+from host.record import Record
+from host.service.archive import event_folder
+from host.service.times import SECOND_US, as_datetime, as_us
+
+_LEAST_S = 2
+
+
+class _Run(NamedTuple):
+    """Unbroken counts of one channel."""
+
+    channel: int
+    start_us: int
+    rate_hz: float
+    counts: NDArray[Any]
+
+
+def motion_between(
+    start_us: int,
+    end_us: int,
+    root: str,
+    streams: list[str],
+    settings: dict[str, Any] | None,
+    events: list[str],
+) -> Record | None:
+    """The unbroken part of the span that holds the strongest motion. Nothing is made up.
+
+    `streams` are the NET.STA.LOC.CHA of ns, ew and ud under `root`, and `events` are folders.
+    """
+    runs = _continuous(root, streams, start_us, end_us)
+    for folder in map(Path, events):
+        entry = event_folder.read_entry(folder)
+        event = event_folder.decode(folder, entry)[0] if entry and entry["summary"] else None
+        if event:
+            settings, summary = flatten(event.settings), event.summary
+            began_us = as_us(datetime.fromisoformat(str(summary["start_utc"])))
+            runs += [_Run(n, began_us, summary["rate_hz"], c) for n, c in enumerate(event.counts.T)]
+    runs = [run for run in runs if settings and run.rate_hz == settings["sampling.rate_hz"]]
+    if not (runs and settings):
+        return None
+    step_us = SECOND_US // settings["sampling.rate_hz"]
+    first_us = start_us + (runs[0].start_us - start_us + step_us // 2) % step_us - step_us // 2
+    counts = np.full((round((end_us - first_us) / step_us), 3), np.nan)
+    for run in reversed(runs):  # Continuous data goes on top, as it has no stand-ins.
+        places = round((run.start_us - first_us) / step_us) + np.arange(len(run.counts))
+        inside = (places >= 0) & (places < len(counts))
+        counts[places[inside], run.channel] = run.counts[inside]
+    whole = np.flatnonzero(~np.isnan(counts).any(axis=1))
+    parts = np.split(whole, np.flatnonzero(np.diff(whole) > 1) + 1)
+    parts = [part for part in parts if len(part) * step_us >= _LEAST_S * SECOND_US]
+    if not parts:
+        return None
+    best = max(parts, key=lambda part: np.ptp(counts[part], axis=0).max())
+    start_utc = as_datetime(first_us + int(best[0]) * step_us)
+    record = to_record(settings, counts[best].astype(np.int16), start_utc)
+    missing_s = (len(counts) - len(best)) * step_us / SECOND_US
+    notes = (f"{missing_s:.0f} s of the earthquake were not recorded",) if missing_s >= 1 else ()
+    return replace(record, notes=notes)
+
+
+def _continuous(root: str, streams: list[str], start_us: int, end_us: int) -> list[_Run]:
+    if not Path(root).is_dir():
+        return []
+    span = [UTCDateTime(ns=1000 * time_us) for time_us in (start_us, end_us)]
+    return [
+        _Run(channel, trace.stats.starttime.ns // 1000, trace.stats.sampling_rate, trace.data)
+        for channel, stream in enumerate(streams)
+        for trace in Client(root).get_waveforms(*stream.split("."), *span, merge=None)
+    ]

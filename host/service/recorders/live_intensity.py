@@ -1,0 +1,79 @@
+"""JMA's instrumental intensity of the last minute of one recorder's samples. No I/O.
+
+The method filters in the frequency domain, so it is repeated over the whole window each second.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.settings import CHANNELS
+from host.analysis.intensity import intensity
+from host.driver.status import gal_per_count
+from host.record import Sensor
+from host.service.archive.packing import Block
+from host.service.times import SECOND_US
+
+_WINDOW_S = 60
+#: The window's ends are faded, as a cut through a long swing would count as a jolt.
+_FADE_S = 0.5
+#: While the counts stay within this span, and the intensity is 0, it is worked out less often.
+_STILL_COUNTS = 16
+_STILL_EVERY_US = 10 * SECOND_US
+
+
+class LiveIntensity:
+    def __init__(self) -> None:
+        self.now: dict[str, Any] | None = None
+        #: The highest of the present or latest event.
+        self.of_event: dict[str, Any] | None = None
+        self._blocks: deque[bytes] = deque()
+        self._held_bytes = self._new_us = self._unused_us = 0
+        self._was_recording = False
+
+    def clear(self) -> None:
+        self._blocks.clear()
+        self._held_bytes, self.now = 0, None
+
+    def add(self, block: Block, is_recording: bool) -> None:
+        blocks, second_bytes = self._blocks, 6 * block.rate_hz
+        blocks.append(block.counts)
+        self._held_bytes += len(block.counts)
+        while self._held_bytes > _WINDOW_S * second_bytes:
+            self._held_bytes -= len(blocks.popleft())
+        if is_recording and not self._was_recording:
+            self.of_event = None
+        self._was_recording = is_recording
+        self._new_us += block.duration_us
+        if self._new_us < SECOND_US or self._held_bytes < 2 * second_bytes:
+            return
+        self._unused_us, self._new_us = self._unused_us + self._new_us, 0
+        counts = np.frombuffer(b"".join(blocks), "<i2").reshape(-1, 3)
+        is_still = np.ptp(counts[-2 * block.rate_hz :].astype(int), axis=0).max() < _STILL_COUNTS
+        if is_still and self.now and self.now["scale"] == "0" and self._unused_us < _STILL_EVERY_US:
+            return
+        self._unused_us, self.now = 0, _intensity(counts, block)
+        if is_recording:
+            self.of_event = max(self.now, self.of_event, key=raw_of)
+
+
+def raw_of(document: dict[str, Any] | None) -> float:
+    return -np.inf if document is None or document["raw"] is None else float(document["raw"])
+
+
+def _intensity(counts: Any, block: Block) -> dict[str, Any] | None:
+    settings, sensor = block.source.settings, None
+    if settings["sensor.type"] == "servo":
+        sensor = Sensor(
+            "servo", settings["sensor.natural_frequency_hz"], settings["sensor.damping"]
+        )
+    fade = np.sin(np.linspace(0, np.pi / 2, round(_FADE_S * block.rate_hz))) ** 2
+    channels_gal = [
+        (column - column.mean()) * gal_per_count(settings, name)
+        for name, column in zip(CHANNELS, counts.T, strict=True)
+    ]
+    for acc_gal in channels_gal:
+        acc_gal[: len(fade)] *= fade
+        acc_gal[-len(fade) :] *= fade[::-1]
+    return intensity(channels_gal, block.rate_hz, sensor)

@@ -1,0 +1,1 @@
+"""What several recorders say together: rules, earthquakes, and what people are told."""

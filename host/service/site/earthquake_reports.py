@@ -1,0 +1,211 @@
+"""Reporting each earthquake of the site, once all that is coming for it has come."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import asdict
+from statistics import median_low
+from typing import Any
+
+from host.errors import BadInput
+from host.service.archive.continuous import Archive
+from host.service.archive.events import EventArchive, describe
+from host.service.archive.worker import JobFailed, ReportWorker
+from host.service.problems import Problems, cause, log
+from host.service.publish.changes import ChangeLog
+from host.service.recorders.live_intensity import raw_of
+from host.service.recorders.monitor import Monitor
+from host.service.settings import Settings
+from host.service.site.earthquake_archive import EarthquakeArchive, Entry
+from host.service.site.operations import operation_of
+from host.service.times import SECOND_US, as_text
+from host.wording.building import NO_CERTIFICATE, ground_text, verdict
+
+_TICK_S = 0.5
+#: How long a report waits for a recorder that is silent or behind, and for one that is busy.
+_SILENT_WAIT_S, _BUSY_WAIT_S = 10.0, 600.0
+_RETRY_S = 60.0
+_EXPIRE_EVERY_S = 3600.0
+#: The most that an event begins before its trigger.
+_PRE_EVENT_US = 30 * SECOND_US
+#: Relays are released, and acknowledged, some time after the motion.
+_AFTERMATH_US = 600 * SECOND_US
+_PPS_UNCERTAINTY_S = 0.001
+
+
+class EarthquakeReports:
+    def __init__(
+        self,
+        settings: Settings,
+        monitors: Mapping[str, Monitor],
+        earthquakes: EarthquakeArchive,
+        events: EventArchive,
+        archive: Archive,
+        worker: ReportWorker,
+        changes: ChangeLog,
+        problems: Problems,
+    ) -> None:
+        self._settings, self._monitors = settings, monitors
+        self._earthquakes, self._events, self._archive = earthquakes, events, archive
+        self._worker, self._changes, self._problems = worker, changes, problems
+        self._is_building = any(each.height_m is not None for each in settings.recorders)
+        self._waiting_from_s: dict[str, float] = {}
+
+    async def run(
+        self,
+        present: Callable[[], dict[str, Any]],
+        announce: Callable[[dict[str, Any], list[str]], Awaitable[None]],
+    ) -> None:
+        """`present` gives `still_operated` and `unknown`. `announce` also gets the findings."""
+        earthquakes, expire_s = self._earthquakes, 0.0
+        await earthquakes.load()
+        while True:
+            await asyncio.sleep(_TICK_S)
+            try:
+                for name, entry in sorted(earthquakes.entries.items()):
+                    if entry["stage"] == "waiting" and await self._is_ready(name, entry):
+                        await self._report(name, entry, present())
+                    elif entry["stage"] != "waiting" and not entry.get("announced"):
+                        document = await asyncio.to_thread(earthquakes.describe, name, entry)
+                        await announce(document, self._news(entry))
+                        await earthquakes.replace(
+                            name, entry, entry | {"announced": True, "told": _gist(entry)}
+                        )
+                self._problems.clear("earthquakes")
+            except (JobFailed, BadInput, OSError) as error:
+                reason = cause(error.__cause__ or error)
+                self._problems.report("earthquakes", f"an earthquake cannot be reported: {reason}")
+                await asyncio.sleep(_RETRY_S)
+            if time.monotonic() >= expire_s:
+                expire_s = time.monotonic() + _EXPIRE_EVERY_S
+                for name in list(filter(self._events.is_expired, earthquakes.entries)):
+                    await earthquakes.remove(name)
+
+    def _news(self, entry: Entry) -> list[str]:
+        """People are told of a report that is made again only if its outcome has changed."""
+        return [] if entry.get("told") == _gist(entry) else list(entry["findings"])
+
+    async def _is_ready(self, name: str, entry: Entry) -> bool:
+        waited_s = time.monotonic() - self._waiting_from_s.setdefault(name, time.monotonic())
+        if waited_s > _BUSY_WAIT_S:
+            return True
+        for monitor in self._monitors.values():
+            state = monitor.present
+            is_joining = (
+                state and state.event_id and monitor.triggered_us - _PRE_EVENT_US < entry["end_us"]
+            )
+            if state and (is_joining or monitor.awaited or not monitor.is_listed):
+                return False
+            is_past = state and monitor.time_us(state) + SECOND_US > entry["end_us"]
+            if not is_past and waited_s < _SILENT_WAIT_S:
+                return False
+        # Without a building's analysis, the ground's figures are those of the events' reports.
+        events = [] if self._is_building else await self._described_events(entry)
+        return all(each["stage"] in ("reported", "failed") for each in events)
+
+    async def _described_events(self, entry: Entry) -> list[dict[str, Any]]:
+        folders = [self._events.root / key for key in entry["events"]]
+        return await asyncio.to_thread(lambda: list(filter(None, map(describe, folders))))
+
+    async def _report(self, name: str, entry: Entry, present: dict[str, Any]) -> None:
+        settings, site = self._settings, self._settings.site
+        earlier = [
+            {"start_utc": as_text(each["start_us"]), "period_s": each.get("period_s")}
+            for each in self._earthquakes.entries.values()
+            if each["start_us"] < entry["start_us"]
+        ]
+        operations = self._operations(entry)
+        outcome: Entry = {"stage": "reported", "announced": False, "operations": operations}
+        building = None
+        try:
+            if self._is_building or len(self._monitors) > 1:
+                await self._archive.flush_all()
+                page = {
+                    "drift_limit": settings.drift_limit,
+                    "earlier": earlier,
+                    "operations": operations,
+                }
+                building = await self._worker.do(
+                    "earthquake",
+                    folder=str(self._earthquakes.root / name),
+                    span_us=[entry["start_us"], entry["end_us"]],
+                    recorders=[self._recorder(each, entry) for each in self._monitors.values()],
+                    site=asdict(site),
+                    page=page | present,
+                )
+        except JobFailed as error:
+            if error.is_passing:
+                raise
+            outcome.update(stage="failed", problem=f"no report: {error}")
+            log.warning("earthquake %s: %s", name, error)
+        if building:
+            judged = verdict(building, settings.drift_limit, earlier, site)
+            outcome.update(
+                ground=building["ground"], period_s=building["period_s"], verdict=judged.kind
+            )
+            outcome["findings"] = [judged.headline, *judged.findings, site.say(NO_CERTIFICATE)]
+        else:
+            outcome["ground"] = ground = self._ground(await self._described_events(entry))
+            outcome["findings"] = [ground_text(ground, site)]
+            if outcome["stage"] == "failed":
+                outcome["findings"].append(site.say("The report could not be made."))
+        if await self._earthquakes.replace(name, entry, entry | outcome):
+            del self._waiting_from_s[name]
+        elif name not in self._earthquakes.entries:  # It has joined another.
+            await self._earthquakes.remove(name)
+
+    def _ground(self, events: list[dict[str, Any]]) -> dict[str, Any] | None:
+        grounds = [
+            {"intensity": each["intensity"], **each["analysis"]}
+            for each in events
+            if each["analysis"]
+            and (monitor := self._monitors.get(each["recorder"]))
+            and monitor.is_ground
+        ]
+        return max(grounds, key=lambda each: raw_of(each["intensity"]), default=None)
+
+    def _operations(self, entry: Entry) -> list[dict[str, Any]]:
+        """Those of an earlier report stay, as the history may have moved on."""
+        starts_us = [each["start_us"] for each in self._earthquakes.entries.values()]
+        end_us = min(
+            [entry["end_us"] + _AFTERMATH_US, *(at for at in starts_us if at > entry["end_us"])]
+        )
+        first, last = (as_text(time_us) or "" for time_us in (entry["start_us"], end_us))
+        found = list(entry.get("operations", ()))
+        for change in reversed(self._changes.history()):
+            if change["kind"] != "fault" and first <= (change["utc"] or "") < last:
+                found += [operation_of(change)] * (operation_of(change) not in found)
+        return found
+
+    def _recorder(self, monitor: Monitor, entry: Entry) -> dict[str, Any]:
+        own = [key for key in entry["events"] if key.startswith(f"{monitor.id}/")]
+        sources = monitor.continuous_data(self._settings.archive.path)
+        floor = {"height_m": monitor.settings.height_m, "name": monitor.name}
+        return {
+            "id": monitor.id,
+            "sources": sources | {"events": [str(self._events.root / key) for key in own]},
+            "floor": floor | self._clock(monitor, entry),
+        }
+
+    def _clock(self, monitor: Monitor, entry: Entry) -> dict[str, float]:
+        """What is known of its clock's error at that time.
+
+        Without `sync`, the site does not take this computer's clock for the right one.
+        """
+        if monitor.state and monitor.follows_pps(monitor.state):
+            return {"clock_uncertainty_s": _PPS_UNCERTAINTY_S}
+        errors_us = [
+            error_us
+            for at_us, error_us in monitor.clock_errors_us
+            if entry["start_us"] < at_us + error_us < entry["end_us"]
+        ]
+        if not (errors_us and self._settings.clock.sync):
+            return {}
+        return {
+            "clock_error_s": median_low(errors_us) / SECOND_US,
+            "clock_uncertainty_s": self._settings.clock.tolerance_s,
+        }
+
+
+def _gist(entry: Entry) -> list[Any]:
+    return [entry["stage"], entry["alert_level"], entry.get("verdict")]
