@@ -189,12 +189,16 @@ def is_turned(record: Record, name: str) -> bool:
 
 
 def channel_code(record: Record, name: str) -> str:
-    """The component's own code; one is made up where it has none, or K-NET's."""
+    """The component's own code, with a last letter that is true of its direction.
+
+    One is made up where it has none, or K-NET's.
+    """
     own = record.components[name].channel
-    if own and not re.fullmatch(r"(NS|EW|UD)\d?", own):
-        return own
     letters = "12Z" if any(is_turned(record, each) for each in record.components) else "NEZ"
-    return "HN" + letters[("ns", "ew", "ud").index(name)]
+    letter = letters[COMPONENT_NAMES.index(name)]
+    if not own or re.fullmatch(r"(NS|EW|UD)\d?", own):
+        return "HN" + letter
+    return own[:2] + letter if len(own) == 3 and own[2] in "NEZ" else own
 
 
 def _resampled(component: Component, rate_hz: float) -> Component:

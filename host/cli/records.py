@@ -42,6 +42,14 @@ class Reading:
         bool,
         typer.Option("--align", help="Cut components that start at different times to one start."),
     ] = False
+    channels: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Which of several sensors' channels to read, as 4,5,6."),
+    ] = None
+    columns: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="What the columns of plain text hold, as time,-,ew,ns."),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         return asdict(self)

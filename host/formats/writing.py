@@ -9,15 +9,15 @@ import numpy as np
 
 from host.errors import BadInput
 from host.files.atomic import replacing
-from host.formats.agency.knet import write_knet
+from host.formats.agency.knet import header_start, write_knet
 from host.formats.common.codes import check_codes
 from host.formats.common.limits import check_rate
 from host.formats.common.source import StrPath
 from host.formats.exchange.mseed import write_mseed
 from host.formats.exchange.sac import write_sac
-from host.formats.exchange.stationxml import inventory
+from host.formats.exchange.stationxml import write_stationxml
 from host.formats.text.csv_writer import write_csv
-from host.record import COMPONENT_NAMES, Record, is_turned
+from host.record import COMPONENT_NAMES, Record, channel_code, is_turned
 
 FORMATS = ("mseed", "sac", "knet", "csv")
 
@@ -65,8 +65,7 @@ def write(
         scratch = [stack.enter_context(replacing(path)) for path in paths]
         if format == "mseed":
             write_mseed(record, scratch[0])
-            with scratch[1].open("wb") as stream:
-                inventory(record).write(stream, format="STATIONXML")
+            write_stationxml(record, scratch[1])
         elif format == "csv":
             write_csv(record, scratch[0])
         else:
@@ -94,13 +93,18 @@ def _check(record: Record, format: str) -> None:
 def _losses(record: Record, format: str) -> Iterator[str]:
     if record.start_utc is None and format != "csv":
         yield "the record has no time; other programs will show 1970-01-01"
+    if format in ("mseed", "sac"):
+        for name, component in record.components.items():
+            code = channel_code(record, name)
+            if code[:2] == component.channel[:2] and code != component.channel:
+                yield f"{name} does not point as {component.channel} says, and is written as {code}"
     if format != "knet":
         return
-    if record.start_utc and record.start_utc.microsecond:
-        early_s = record.start_utc.microsecond / 1e6
+    late_s = (header_start(record) - record.start_utc).total_seconds() if record.start_utc else 0
+    if abs(late_s) > 0.5 / record.rate_hz:
         yield (
-            f"K-NET holds whole seconds, so other programs will start it {early_s:g} s early; "
-            "the memo line has the exact time"
+            f"K-NET holds whole seconds, so other programs will start it {abs(late_s):g} s "
+            f"{'late' if late_s > 0 else 'early'}; the memo line has the exact time"
         )
     if any(is_turned(record, name) for name in record.components):
         yield "K-NET calls the turned axes N-S and E-W; the memo line has their azimuths"

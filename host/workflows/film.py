@@ -12,7 +12,7 @@ from host.analysis.film import film_record, picks
 from host.errors import BadInput
 from host.formats.common.directions import direction_in_name, directions_in_names, parse_direction
 from host.formats.common.source import StrPath
-from host.formats.text.plain import Group, read_groups
+from host.formats.text.points import Group, read_groups
 from host.record import COMPONENT_NAMES, Floats, Record
 
 _MM_PER_UNIT = {"mm": 1, "cm": 10, "m": 1000, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "in": 25.4}

@@ -1,13 +1,18 @@
 """Whatever is done to a file, `read` gives a sound record or one clear line."""
 
+import time
+import tracemalloc
 import warnings
+from pathlib import Path
 
 import numpy as np
+import obspy
 import pytest
 from hypothesis import given, strategies as st
 
 import host
 from host.formats import write
+from tests.support import agency_files as made
 from tests.support.record_files import NS, at2, jma, knet, save, smc, usc
 
 UNEVEN_S = np.cumsum(np.arange(40) % 5 + 2) / 1000
@@ -18,6 +23,14 @@ TEXTS = {
     "smc": smc(NS, "1 UNCORRECTED ACCELEROGRAM"),
     "uneven smc": smc(np.column_stack([UNEVEN_S, NS]).ravel(), reals={2: None}),
     "usc": usc(UNEVEN_S, NS),
+    "esm": made.esm(NS),
+    "csmip 1": made.csmip_1(NS),
+    "csmip film": made.csmip_film(UNEVEN_S, NS),
+    "csmip 2": made.csmip_2(NS),
+    "cosmos": made.cosmos(NS),
+    "geonet": made.geonet(NS, padding=10),
+    "cwa": made.cwa(),
+    "alphanumeric sac": made.alphanumeric_sac(NS),
     "plain": "Title\nno;time;NS;EW\n;ms;g;g\n1;0;0,5;1\n2;10;-0,25;2\n3;20;1;3\n4;35;2;4\nEnd\n",
     "stamps": "time (UTC),acc (g)\n"
     + "".join(f"2024-01-01 00:00:0{n}.5,0.{n}\n" for n in range(6)),
@@ -39,6 +52,14 @@ PIECES = [
     b"nan",
     b"#",
 ]
+
+BINARIES = {
+    "zip": made.zipped({"a/n.asc": made.esm(NS), "e.zip": made.zipped({"e": made.esm(NS, "HNE")})}),
+    "miniseed 3": made.mseed3(np.int32(NS)),
+    "evt": Path(obspy.__file__).parent / "io/kinemetrics/tests/data/BI008_MEMA-04823.evt",
+}
+#: Far above what these small files need, and far below what a size in a damaged header asks for.
+MOST_CPU_S, MOST_BYTES = 5, 100 * 2**20
 
 edits = st.lists(
     st.tuples(
@@ -70,13 +91,19 @@ def mutated(content, changes):
     return content
 
 
-def assert_sound_or_refused(path):
+def assert_sound_or_refused(path, **options):
+    began_s = time.process_time()
+    tracemalloc.start()
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
-            record = host.read(path)
+            record = host.read(path, **options)
     except host.BadInput as error:
-        assert str(path.parent) in str(error)
+        assert str(path.parent) in str(error) and "\n" not in str(error)
         return
+    finally:
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak_bytes < MOST_BYTES and time.process_time() - began_s < MOST_CPU_S
     assert record.start_utc is None or record.start_utc.utcoffset() is not None
     for component in record.without_offset().evenly_sampled().components.values():
         assert component.acc_gal.size and np.isfinite(component.acc_gal).all()
@@ -87,6 +114,26 @@ def assert_sound_or_refused(path):
 def test_a_mutated_text_record(tmp_path_factory, name, changes):
     content = mutated(TEXTS[name].encode(), changes)
     assert_sound_or_refused(save(tmp_path_factory.getbasetemp(), content))
+
+
+@pytest.mark.parametrize("name", BINARIES)
+@given(changes=edits)
+def test_a_mutated_binary_record(tmp_path_factory, name, changes):
+    content = one_second_of(BINARIES[name]) if name == "evt" else BINARIES[name]
+    path = save(tmp_path_factory.getbasetemp(), mutated(content, changes))
+    assert_sound_or_refused(path, gal_per_count=1 if name == "miniseed 3" else None)
+
+
+def one_second_of(evt_path):
+    """Its header, with the count of frames made 10, and those frames."""
+    content, count_at = evt_path.read_bytes(), 16 + 0x234
+    return content[:count_at] + (10).to_bytes(4) + content[count_at + 4 : 2056 + 10 * 273]
+
+
+@pytest.mark.parametrize("name", [*TEXTS, "zip", "evt"])
+def test_the_unchanged_files_are_read(tmp_path, name):
+    content = one_second_of(BINARIES[name]) if name == "evt" else (TEXTS | BINARIES)[name]
+    assert host.read(save(tmp_path, content)).components
 
 
 @pytest.mark.parametrize("name", EXPORTS)

@@ -25,7 +25,8 @@ VERSION_1 = Path(__file__).parent / "version1"
 every_format = pytest.mark.parametrize("format", FORMATS)
 
 
-def event(counts=COUNTS, gains=GAINS, sensor=SERVO, azimuth_deg=0, **fields):
+def event(counts=COUNTS, gains=GAINS, sensor=SERVO, azimuth_deg=0, codes=None, **fields):
+    codes = codes or (("HNN", "HNE", "HNZ") if abs(azimuth_deg) <= 5 else ("HN1", "HN2", "HNZ"))
     scales = [1000 / 32768 * gain for gain in gains]
     components = {
         name: host.Component(values * scale, None, azimuth, sensor, scale, channel)
@@ -34,7 +35,7 @@ def event(counts=COUNTS, gains=GAINS, sensor=SERVO, azimuth_deg=0, **fields):
             np.asarray(counts),
             scales,
             (azimuth_deg % 360, (azimuth_deg + 90) % 360, None),
-            ("HNN", "HNE", "HNZ"),
+            codes,
             strict=True,
         )
     }
@@ -112,13 +113,50 @@ def test_obspy_reads_the_same_values_and_times(tmp_path, format):
     paths, _ = written(record, tmp_path, format)
     stream = obspy.Stream([t for p in paths if p.suffix != ".xml" for t in obspy.read(p)])
     if format == "mseed":
-        assert np.array_equal([trace.data for trace in stream], COUNTS)
+        assert np.array_equal([trace.data for trace in stream], COUNTS * np.sign(GAINS)[:, None])
         stream.remove_sensitivity(obspy.read_inventory(paths[1]))
     for trace, component in zip(stream, record.components.values(), strict=True):
         in_m_s2 = trace.data * trace.stats.calib
         np.testing.assert_allclose(in_m_s2 * 100, component.acc_gal, rtol=3e-7)
         assert trace.stats.starttime == obspy.UTCDateTime(start)
         assert (trace.stats.sampling_rate, trace.stats.station) == (200, "YURE")
+
+
+@pytest.mark.parametrize("format", ["mseed", "sac"])
+@pytest.mark.parametrize(
+    ("fields", "codes"),
+    [
+        ({"codes": ("HNZ", "HNE", "HNN")}, ["HNN", "HNE", "HNZ"]),
+        ({"codes": ("ENN", "ENE", "ENZ"), "azimuth_deg": 12}, ["EN1", "EN2", "ENZ"]),
+    ],
+)
+def test_a_code_never_contradicts_its_direction(tmp_path, format, fields, codes):
+    paths, warned = written(event(**fields), tmp_path, format)
+    stream = obspy.Stream([t for p in paths if p.suffix != ".xml" for t in obspy.read(p)])
+    assert [trace.stats.channel for trace in stream] == codes
+    assert f"is written as {codes[0]}" in warned
+    record = host.read(paths)
+    assert_samples(record, {n: c.acc_gal for n, c in event().components.items()}, rate_hz=200)
+    assert record.components["ns"].azimuth_deg == fields.get("azimuth_deg", 0)
+
+
+def test_up_is_up_under_a_negative_gain(tmp_path):
+    record = event(gains=(-1, 1, -1))
+    paths, _ = written(record, tmp_path, "sac")
+    vertical = obspy.read(paths[2])[0]
+    assert np.array_equal(vertical.data, -COUNTS[2]) and vertical.stats.calib > 0
+    exported = obspy.read_inventory(written(record, tmp_path, "mseed")[0][1])[0][0]
+    assert [(each.azimuth, each.dip) for each in exported] == [(0, 0), (90, 0), (0, -90)]
+    streamed = inventory(record)[0][0]
+    assert [(each.azimuth, each.dip) for each in streamed] == [(180, 0), (90, 0), (0, 90)]
+    assert all(each.response.instrument_sensitivity.value > 0 for each in [*exported, *streamed])
+
+
+def test_knet_starts_at_the_nearest_second(tmp_path):
+    record = event(start_utc=START.replace(microsecond=999_582))
+    paths, warned = written(record, tmp_path, "knet")
+    assert obspy.read(paths[0])[0].stats.starttime == obspy.UTCDateTime(START) + 1 and not warned
+    assert host.read(paths).start_utc == record.start_utc
 
 
 def test_numpy_reads_the_csv(tmp_path):
@@ -151,6 +189,8 @@ def test_stationxml_is_valid_and_has_the_true_response(tmp_path, sensor):
     assert validate_stationxml(str(tmp_path / "station.xml")) == (True, ())
     station = obspy.read_inventory(tmp_path / "station.xml")[0][0]
     assert station.site.name.strip() == "輪島<&>"
+    assert all(each.start_date and each.sensor.description for each in station)
+    assert station.start_date <= station[0].start_date
     frequencies_hz = np.array([0.01, 0.1, 1, 20, 80])
     s, expected = 2j * np.pi * frequencies_hz, 1
     if sensor:

@@ -6,9 +6,7 @@ from host.formats.common.directions import parse_direction
 from host.formats.common.numbers import NUMBER, coordinate, plain_digits
 from host.formats.common.source import Source
 from host.formats.common.trace import JST, Options, Station, Trace, to_utc
-from host.formats.common.units import parse_unit
 from host.formats.text.cells import NUMERIC
-from host.formats.text.labels import parse_labels
 from host.formats.text.layout import find_layout
 from host.formats.text.rows import Rows
 from host.record import COMPONENT_NAMES, Component
@@ -41,15 +39,10 @@ def read_jma(source: Source, options: Options) -> list[Trace]:
     layout = find_layout(source, last_line + 1)
     if layout is None:
         raise source.error("has no samples")
-    labels = parse_labels(layout.labels)
+    labels = layout.labels
     if any(label.meaning == "spectra" for label in labels):
         raise source.not_acceleration("a table of spectra")
-    unit = parse_unit(fields.get("UNIT", "")) if "UNIT" in fields else options.unit
-    if unit is None:
-        raise source.error(f"its UNIT line names no known unit ('{fields.get('UNIT', '')[:40]}')")
-    if unit.quantity != "acceleration":
-        raise source.not_acceleration(unit.quantity)
-    options.confirm_unit(source, unit)
+    unit = options.unit_of(source, fields.get("UNIT", ""))
     rate = re.match(NUMBER, plain_digits(fields.get("SAMPLINGRATE", "")).replace(",", "."))
     rate_hz = float(rate[0].lower().replace("d", "e")) if rate else options.rate_hz
     if rate_hz is None:
@@ -69,13 +62,12 @@ def read_jma(source: Source, options: Options) -> list[Trace]:
         raise source.error("a sample is missing", rows.line_of(min(lengths)))
 
     stated_start = fields.get("INITIALTIME", "")
-    start_utc = to_utc(_time_fields(stated_start), JST)
-    notes = rows.notes + ([] if start_utc else [source.impossible_start(stated_start)])
     traces = []
     for column, values in rows.columns.items():
         values *= unit.factor
-        trace = Trace(source, Component(values), directions[column], rate_hz, start_utc)
-        trace.station, trace.notes = _station(fields), list(notes)
+        trace = Trace(source, Component(values), directions[column], rate_hz)
+        trace.station, trace.notes = _station(fields), list(rows.notes)
+        trace.set_start(to_utc(_time_fields(stated_start), JST), stated_start)
         traces.append(trace)
     return traces
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
 
@@ -21,7 +21,6 @@ from host.formats.common.limits import check_count, check_rate
 from host.formats.common.numbers import NUMBER, coordinate, parse_number, read_run
 from host.formats.common.source import Source
 from host.formats.common.trace import EPOCH, JST, Options, Station, Trace, to_utc
-from host.formats.common.units import parse_unit
 from host.record import Component, Record
 
 FIELDS = (
@@ -86,12 +85,9 @@ def read_knet(source: Source, options: Options) -> list[Trace]:
     stated = number(match("Duration Time(s)", NUMBER)[0]) * check_rate(rate_hz, str(source))
     check_count(abs(stated), str(source))
     scale = match("Scale Factor", rf"({NUMBER})\s*\((.+)\)\s*/\s*({NUMBER})")
-    unit = parse_unit(scale[2])
-    if not unit or not 1e-30 < abs(number(scale[1]) / (number(scale[3]) or np.inf)) < 1e30:
+    unit = options.unit_of(source, scale[2])
+    if not 1e-30 < abs(number(scale[1]) / (number(scale[3]) or np.inf)) < 1e30:
         raise source.error(f"'{scale[0][:40]}' is not a scale", header["Scale Factor"][0])
-    if unit.quantity != "acceleration":
-        raise source.not_acceleration(unit.quantity)
-    options.confirm_unit(source, unit)
     gal_per_count = number(scale[1]) * unit.factor / number(scale[3])
     label = match("Dir.", r".+")[0]
     channel = _KIKNET_CHANNELS.get(label, label.replace("-", ""))
@@ -109,7 +105,7 @@ def read_knet(source: Source, options: Options) -> list[Trace]:
         apply_facts(trace, facts)
     else:
         _describe(trace, text)
-    _check_peak(trace, parse_number(text["Max. Acc. (gal)"]))
+    trace.check_peak(text["Max. Acc. (gal)"])
     return [trace]
 
 
@@ -120,23 +116,13 @@ def _describe(trace: Trace, text: dict[str, str]) -> None:
         longitude_deg=coordinate(text["Station Long."], 180),
         elevation_m=coordinate(text["Station Height(m)"], 12_000),
     )
-    if recorded := to_utc(re.findall(r"\d+(?:\.\d+)?", text["Record Time"]), JST):
-        trace.start_utc = recorded - TRIGGER_DELAY
-    else:
-        trace.notes.append(trace.source.impossible_start(text["Record Time"]))
+    recorded = to_utc(re.findall(r"\d+(?:\.\d+)?", text["Record Time"]), JST)
+    trace.set_start(recorded and recorded - TRIGGER_DELAY, text["Record Time"])
 
 
-def _check_peak(trace: Trace, stated_gal: float | None) -> None:
-    """The header's peak, taken less the mean, vouches for the scale and the samples."""
-    acc_gal = trace.component.acc_gal
-    if stated_gal and acc_gal.size:
-        mean_gal = acc_gal.mean()
-        peak_gal = max(acc_gal.max() - mean_gal, mean_gal - acc_gal.min())
-        if abs(peak_gal - stated_gal) > 0.01 * stated_gal + 0.002:
-            trace.notes.append(
-                f"{trace.source}: its header says a peak of {stated_gal:g} gal, but the samples "
-                f"reach {peak_gal:.3f}"
-            )
+def header_start(record: Record) -> datetime:
+    """The whole second nearest to the first sample."""
+    return ((record.start_utc or EPOCH) + timedelta(seconds=0.5)).replace(microsecond=0)
 
 
 def write_knet(record: Record, name: str, path: Path) -> None:
@@ -149,8 +135,7 @@ def write_knet(record: Record, name: str, path: Path) -> None:
         counts = np.rint(component.acc_gal / float(scale)).astype(np.int32)
     else:
         scale = _simplest_fraction(abs(component.gal_per_count))
-        counts = counts if component.gal_per_count > 0 else -counts
-    start = (record.start_utc or EPOCH).astimezone(JST)
+    start = header_start(record).astimezone(JST)
     facts = record_facts(record) | component_facts(component)
     values = (
         f"{start:%Y/%m/%d %H:%M:%S}",

@@ -6,8 +6,8 @@ from host.formats.common.directions import Direction, parse_direction
 from host.formats.common.limits import check_count
 from host.formats.common.numbers import NUMBER, parse_number, plain_digits, read_run
 from host.formats.common.source import Source
-from host.formats.common.trace import Options, Station, Trace
-from host.formats.common.units import Unit, parse_unit
+from host.formats.common.trace import Options, Station, Trace, step_to_rate_hz
+from host.formats.common.units import Unit
 from host.record import Component
 
 _SIZE_LINES = (
@@ -53,24 +53,16 @@ def read_peer(source: Source, options: Options) -> list[Trace]:
         raise source.wrong_count(stated, len(values))
     values *= unit.factor
     earthquake, station, direction = _describe(titles[-2] if len(titles) > 1 else "")
-    trace = Trace(source, Component(values[:stated]), direction, float(f"{1 / step_s:.12g}"))
+    trace = Trace(source, Component(values[:stated]), direction, step_to_rate_hz(source, step_s))
     trace.station, trace.identity = Station(station_name=station), {"earthquakes": earthquake}
     return [trace]
 
 
 def _unit(source: Source, line: str, options: Options) -> Unit:
     stated = re.search(r"UNITS OF\s+([^\s,]+)", line, re.IGNORECASE)
-    unit = parse_unit(stated[1]) if stated else options.unit
     if other := re.match(r"VELOCITY|DISPLACEMENT", line, re.IGNORECASE):
         raise source.not_acceleration(other[0].lower())
-    if stated and unit is None:
-        raise source.error(f"its unit '{stated[1][:40]}' is not known")
-    if unit is None:
-        raise source.error("states no unit; give --units gal|g|m/s2")
-    if unit.quantity != "acceleration":
-        raise source.not_acceleration(unit.quantity)
-    options.confirm_unit(source, unit)
-    return unit
+    return options.unit_of(source, stated[1] if stated else "")
 
 
 def _describe(line: str) -> tuple[str, str, Direction]:

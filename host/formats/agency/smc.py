@@ -87,9 +87,8 @@ def read_smc(source: Source, options: Options) -> list[Trace]:
     trace.identity = {"sites": name.strip(" *"), "earthquakes": " ".join(text[3].split())}
     if all(place in integers for place in range(_YEAR, _SECOND + 1)):
         year, day, *clock = (round(integers[place]) for place in range(_YEAR, _SECOND + 1))
-        trace.start_utc = on_day_of_year(year, day, clock, round(integers.get(_MILLISECOND, 0)))
-        if not trace.start_utc:
-            trace.notes.append(source.impossible_start(" ".join(map(str, (year, day, *clock)))))
+        start = on_day_of_year(year, day, clock, round(integers.get(_MILLISECOND, 0)))
+        trace.set_start(start, " ".join(map(str, (year, day, *clock))))
     if integers.get(_PROBLEM) == 1:
         trace.notes.append(f"{source}: its header flags a problem; see the comments in the file")
     return [trace]

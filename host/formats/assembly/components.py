@@ -16,12 +16,14 @@ from host.record import COMPONENT_NAMES, Component, Record
 SKEW_DEG = 2.0
 #: Rates closer than this are one rate, written to different precision.
 RATE_TOLERANCE = 1e-5
+_CHOOSE = "; choose among them with --channels"
 _MANY_RECORDS = "; name one record's files, or give many to `yure analyze --table`"
 
 
 def assemble(traces: list[Trace], options: Options, align: bool = False) -> Record:
     for trace in traces:
         _check_samples(trace, options)
+    _share_location(traces, options)
     _check_identity(traces)
     rate_hz = _common_rate(traces, options)
     start_utc = _common_start(traces, rate_hz, align)
@@ -47,11 +49,13 @@ def _name(trace: Trace) -> str:
 def _differ(what: str, one: Trace, its: object, other: Trace, others: object) -> BadInput:
     return BadInput(
         f"components of different {what}: {its} in {_name(one)}, {others} in {_name(other)}"
-        + _if_many_records(one, other)
+        + (_CHOOSE if what in ("sensors", "location codes") else _if_many_records(one, other))
     )
 
 
 def _if_many_records(one: Trace, other: Trace) -> str:
+    if one.source is other.source:
+        return _CHOOSE
     is_again = one.direction == other.direction and one.source.path != other.source.path
     if not is_again or one.direction.kind == "unnamed":
         return ""
@@ -88,6 +92,18 @@ def identity(trace: Trace) -> dict[str, str]:
         "location codes": station.location or ("none" if station.network else ""),
     } | trace.identity
     return {what: value for what, value in stated.items() if value}
+
+
+def _share_location(traces: list[Trace], options: Options) -> None:
+    """Some networks give each channel of one sensor a location code of its own."""
+    codes = list(dict.fromkeys(trace.station.location for trace in traces))
+    is_whole = len(traces) == 3 or len({trace.source for trace in traces}) == 1
+    if len(codes) > 1 and (options.channels or (len(codes) == len(traces) and is_whole)):
+        listed = ", ".join(code or "none" for code in codes)
+        cause = f"the channels' location codes differ ({listed}); they are taken as one sensor"
+        traces[0].notes.append(traces[0].source.about(cause))
+        for trace in traces:
+            trace.station = replace(trace.station, location="")
 
 
 def _check_identity(traces: list[Trace]) -> None:
@@ -222,11 +238,13 @@ def _named_otherwise(trace: Trace, name: str) -> bool:
 def _is_repeat(one: Trace, other: Trace) -> bool:
     if one.direction == other.direction and one.direction.kind not in ("unnamed", "horizontal"):
         return True
-    return one.source is not other.source and one.source.path.samefile(other.source.path)
+    return one.source is not other.source and one.source.file_id == other.source.file_id
 
 
 def _oriented(trace: Trace) -> Component:
     component = replace(trace.component, azimuth_deg=trace.direction.azimuth_deg)
+    if trace.direction.doubt:
+        trace.notes.append(f"{_name(trace)}: {trace.direction.doubt}")
     if trace.direction.kind != "down":
         return component
     trace.notes.append(f"{_name(trace)} is positive downwards; its sign was reversed")

@@ -36,10 +36,13 @@ def check_codes(record: Record, format: str) -> None:
 
 
 def raw_counts(component: Component) -> NDArray[np.int32] | None:
-    """The whole counts that the samples are, if they still are."""
+    """The whole counts that the samples are, if they still are.
+
+    They have the sign of the motion even under a negative gain, which many programs would ignore.
+    """
     if not component.gal_per_count:
         return None
-    scaled = component.acc_gal / component.gal_per_count
+    scaled = component.acc_gal / abs(component.gal_per_count)
     counts = np.rint(scaled)
     scaled -= counts
     whole = np.abs(scaled).max(initial=0) < 1e-6 and np.abs(counts).max(initial=0) <= MAX_COUNT

@@ -1,7 +1,7 @@
 """Which way a component points, from the labels that agencies and people use."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from host.formats.common.units import folded
@@ -13,9 +13,13 @@ class Direction:
     kind: Literal["azimuth", "first", "second", "horizontal", "up", "down", "unnamed"]
     azimuth_deg: float | None = None
     label: str = ""
+    #: What to tell the user, where two statements of it disagree.
+    doubt: str = field(default="", compare=False)
 
 
 UNNAMED = Direction("unnamed")
+#: SEED keeps the letters N and E for axes within this angle of north and east.
+CODE_WITHIN_DEG = 5
 
 _COMPASS = {
     0: "n ns north northsouth nord norte 南北 北 北南",
@@ -65,8 +69,9 @@ def parse_direction(label: str) -> Direction:
         return Direction("first", label=label)
     if word in _SECOND.split():
         return Direction("second", label=label)
-    if re.fullmatch(r"[hbesc][nlgh][nez123]", word):
-        return channel_direction(label)
+    # NGA-East adds the location to a channel's code: BHZ00.
+    if code := re.fullmatch(r"([hbesc][nlgh][nez123])(?:\d\d)?|(h[nlg][xyu])", word):
+        return replace(channel_direction(code[1] or code[2]), label=label)
     return Direction("unnamed", label=label)
 
 
@@ -107,7 +112,27 @@ def oriented(azimuth_deg: float | None, dip_deg: float | None, code: str) -> Dir
     """From an azimuth and a dip below the horizontal where they are known, else from the code."""
     named = channel_direction(code)
     if dip_deg is not None and abs(dip_deg) > 45:
-        return Direction("down" if dip_deg > 0 else "up", label=code)
-    if azimuth_deg is None or (dip_deg is None and named.kind == "up"):
+        found = Direction("down" if dip_deg > 0 else "up", label=code)
+    elif azimuth_deg is None or (dip_deg is None and named.kind == "up"):
         return named
-    return towards(azimuth_deg, code)
+    else:
+        found = towards(azimuth_deg, code)
+    if len(code) != 3 or code[2].upper() not in "NEZ":
+        return found
+    if found.azimuth_deg is None or named.azimuth_deg is None:
+        agrees = found.azimuth_deg == named.azimuth_deg
+    else:
+        agrees = degrees_apart(found.azimuth_deg, named.azimuth_deg) <= CODE_WITHIN_DEG
+    angle = "is vertical" if found.azimuth_deg is None else f"points to {found.azimuth_deg:g}°"
+    doubt = f"by its angles it {angle}, which disagrees with its code; the angles are used"
+    return found if agrees else replace(found, doubt=doubt)
+
+
+def despite_unset_angle(code: str, azimuth_deg: float | None, angle: str) -> Direction:
+    """Writers leave an angle that they do not know at zero, so there the code says more."""
+    doubt = f"its {angle} of 0 disagrees with its code; the code is used"
+    return replace(oriented(azimuth_deg, None, code), doubt=doubt)
+
+
+def degrees_apart(one_deg: float, other_deg: float) -> float:
+    return abs((one_deg - other_deg + 180) % 360 - 180)

@@ -98,9 +98,7 @@ def apply_facts(trace: Trace, facts: Facts, prefix: str = "") -> None:
     trace.station = Station(**station)
     trace.start_utc = None
     if (start := facts.get("start_utc", "unknown")) != "unknown":
-        trace.start_utc = _time(start)
-        if not trace.start_utc:
-            trace.notes.append(source.impossible_start(start))
+        trace.set_start(_time(start), start)
     apply_component_facts(trace, facts, prefix)
     azimuth_deg = _number(source, facts, f"{prefix}azimuth_deg")
     if trace.direction.kind == "azimuth" and azimuth_deg is not None:

@@ -5,6 +5,14 @@ from host.errors import BadInput
 MAX_FILE_BYTES = 4 * 2**30
 #: Of one component: five days at 200 Hz.
 MAX_SAMPLES = 100_000_000
+#: Of the formats whose channels are each held in memory as text. 60 channels have about half.
+MAX_SECTIONED_BYTES = 2**27
+#: In the files of one record, from which three are chosen.
+MAX_CHANNELS = 300
+#: Unpacked, with what the ZIPs inside it hold.
+MAX_ZIP_BYTES = 2**30
+MAX_ZIP_FILES = 10_000
+MAX_ZIP_DEPTH = 3
 MAX_LINE_CHARS = 2**20
 MIN_RATE_HZ = 1.0
 MAX_RATE_HZ = 100_000.0

@@ -8,6 +8,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,6 +17,11 @@ from host.formats.common.limits import MAX_FILE_BYTES, MAX_LINE_CHARS
 
 StrPath = str | os.PathLike[str]
 
+FORMAT_NAMES = (
+    "JMA CSV, K-NET/KiK-net ASCII, PEER AT2, ESM/AFAD, CSMIP, COSMOS, GeoNet, CWA, USC, USGS SMC, "
+    "miniSEED, SAC, Kinemetrics EVT and plain columns"
+)
+MAX_NEIGHBOURS = 50
 HEAD_BYTES = 2**17
 CHUNK_CHARS = 2**18
 
@@ -63,6 +69,10 @@ def _encoding(head: bytes) -> str:
     return "cp1252"
 
 
+class NotARecord(BadInput):
+    """The file is no record of acceleration at all, as against a damaged one."""
+
+
 class Source:
     """A regular file within the size limit. `str()` gives its name for messages."""
 
@@ -77,8 +87,8 @@ class Source:
         if not stat.S_ISREG(status.st_mode):
             raise self.error("is not a regular file")
         self.size = status.st_size
-        if self.size > limit_bytes:
-            raise self.error(f"has {self.size:,} bytes, more than the limit of {limit_bytes:,}")
+        self.file_id: object = (status.st_dev, status.st_ino) if status.st_ino else self.path
+        self.check_size(limit_bytes)
         with self.open() as stream:
             self.head = stream.read(HEAD_BYTES)
 
@@ -91,11 +101,18 @@ class Source:
     def error(self, cause: str, line: int | None = None) -> BadInput:
         return BadInput(self.about(cause, line))
 
-    def not_acceleration(self, what: str) -> BadInput:
-        return self.error(f"holds {what}, not an acceleration record")
+    def check_size(self, limit_bytes: int) -> None:
+        if self.size > limit_bytes:
+            raise self.error(f"has {self.size:,} bytes, more than the limit of {limit_bytes:,}")
 
-    def impossible_start(self, text: str) -> str:
-        return self.about(f"the start time '{text.strip()}' is impossible; the record has no time")
+    def not_a_record(self, cause: str) -> BadInput:
+        return NotARecord(self.about(cause))
+
+    def not_acceleration(self, what: str) -> BadInput:
+        return self.not_a_record(f"holds {what}, not an acceleration record")
+
+    def unknown_format(self, cause: str = "is in no format that yure reads:") -> BadInput:
+        return self.not_a_record(f"{cause} {FORMAT_NAMES}")
 
     def wrong_count(self, stated: int, found: int) -> BadInput:
         cause = "; it is cut short" if found < stated else ""
@@ -111,6 +128,15 @@ class Source:
                 yield stream
         except OSError as error:
             raise self._unreadable(error) from error
+
+    def xml_beside(self) -> Iterator["Source"]:
+        """The XML files of its folder that may describe it: its namesake, then shared ones."""
+        if (namesake := self.path.with_suffix(".xml")).is_file():
+            yield Source(namesake)
+        for path in sorted(islice(self.path.parent.glob("*.[xX][mM][lL]"), MAX_NEIGHBOURS)):
+            # Another event's file tells of that event's settings, which may have changed since.
+            if path != namesake and path.is_file() and not path.with_suffix(".mseed").exists():
+                yield Source(path)
 
     @cached_property
     def encoding(self) -> str:

@@ -32,7 +32,8 @@ def time_axis(
 ) -> TimeAxis:
     """`said_hz` is taken where rounded times allow several rates, and it is one of them."""
     if len(printed_s) < 2:
-        raise source.error("has only one sample; a record needs at least two")
+        held = "only one sample" if len(printed_s) else "no samples"
+        raise source.error(f"has {held}; a record needs at least two")
     steps_s = np.diff(printed_s)
     if steps_s.min() < 0:
         row = int(np.argmax(steps_s < 0)) + 1

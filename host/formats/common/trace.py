@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone
-from pathlib import Path
 
 from host.formats.common.directions import Direction
+from host.formats.common.numbers import parse_number
 from host.formats.common.source import Source
-from host.formats.common.units import Unit
+from host.formats.common.units import Unit, parse_unit
 from host.record import Component
 
 JST = timezone(timedelta(hours=9))
@@ -25,11 +25,25 @@ class Options:
     rate_hz: float | None = None
     unit: Unit | None = None
     gal_per_count: float | None = None
-    stationxml: tuple[Path, ...] = ()
+    stationxml: tuple[Source, ...] = ()
+    channels: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
 
     def confirm_unit(self, source: Source, stated: Unit) -> None:
         if self.unit and not math.isclose(self.unit.factor, stated.factor):
             raise source.error(f"is in {stated.name}, but --units says {self.unit.name}")
+
+    def unit_of(self, source: Source, stated: str) -> Unit:
+        """The unit that a header names; the user's if it names none."""
+        unit = parse_unit(stated) if stated else self.unit
+        if unit is None and stated:
+            raise source.error(f"its unit '{stated[:40]}' is not known")
+        if unit is None:
+            raise source.error("states no unit; give --units gal|g|m/s2")
+        if unit.quantity != "acceleration":
+            raise source.not_acceleration(unit.quantity)
+        self.confirm_unit(source, unit)
+        return unit
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,42 @@ class Trace:
     #: What else must agree within a record, such as {"earthquakes": "Kobe, 1/16/1995"}.
     identity: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    #: How far the agency has processed it: 0 is counts, 1 uncorrected and 2 corrected.
+    volume: int = 0
+    #: The channel's number at its station, and where it is mounted, for a list to choose from.
+    number: int = 0
+    place: str = ""
+
+    def set_start(self, start_utc: datetime | None, stated: str) -> None:
+        """None stands for a header's time that cannot be."""
+        self.start_utc = start_utc
+        if start_utc is None:
+            cause = f"the start time '{stated.strip()[:60]}' is impossible; the record has no time"
+            self.notes.append(self.source.about(cause))
+
+    def check_peak(self, stated: str, gal_per_unit: float = 1) -> None:
+        """A header's peak, with or without the mean, vouches for the scale and the samples."""
+        acc_gal, stated_gal = (
+            self.component.acc_gal,
+            abs((parse_number(stated) or 0) * gal_per_unit),
+        )
+        if not (stated_gal > 0 and acc_gal.size):
+            return
+        last_digit_gal = abs(gal_per_unit) * 0.1 ** len(stated.partition(".")[2].strip())
+        low, high = acc_gal.min(), acc_gal.max()
+        peaks_gal = [max(high - rest, rest - low) for rest in (0, acc_gal.mean())]
+        if all(abs(peak - stated_gal) > 0.01 * stated_gal + last_digit_gal for peak in peaks_gal):
+            which = f" for {self.direction.label}" if self.direction.label else ""
+            self.notes.append(
+                f"{self.source}: its header says a peak of {stated_gal:g} gal{which}, but the "
+                f"samples reach {min(peaks_gal, key=lambda peak: abs(peak - stated_gal)):.5g}"
+            )
+
+
+def step_to_rate_hz(source: Source, step_s: float | None) -> float:
+    if not (step_s and 0 < step_s < math.inf):
+        raise source.error("its header gives no time step above zero")
+    return float(f"{1 / step_s:.12g}")
 
 
 def to_utc(fields: Sequence[str | float], zone: timezone) -> datetime | None:

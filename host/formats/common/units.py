@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
+from host.errors import BadInput
 from host.record import GAL_PER_G
 
 Quantity = Literal["acceleration", "velocity", "displacement", "time", "frequency", "counts"]
@@ -91,3 +92,11 @@ def parse_unit(text: str) -> Unit | None:
     for pattern, plain in _SPELLINGS:
         name = pattern.sub(plain, name)
     return _UNITS.get(name)
+
+
+def given_unit(units: str | None, quantity: str, choices: str) -> Unit | None:
+    """The user's `--units`."""
+    unit = None if units is None else parse_unit(units)
+    if units is not None and (unit is None or unit.quantity != quantity):
+        raise BadInput(f"--units: '{units}' is not a unit of {quantity}; use {choices}")
+    return unit

@@ -1,4 +1,4 @@
-"""miniSEED 2, through ObsPy. The samples' meaning comes from StationXML or from the user."""
+"""miniSEED 2 through ObsPy, and 3 through pymseed. StationXML or the user gives the scale."""
 
 import re
 import sys
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from host.errors import BadInput
 from host.formats.common.codes import raw_counts
 from host.formats.common.directions import channel_direction
 from host.formats.common.limits import check_count, check_rate
@@ -21,12 +22,15 @@ from host.formats.exchange.stationxml import Calibration, Catalogue
 from host.record import Component, Record, channel_code
 
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0].{12}", re.DOTALL)
+_VERSION_3 = b"MS\x03"
 _DAMAGE = re.compile(r"integrity|skip|end of file|not enough|only has|corrupt", re.IGNORECASE)
 _SHORTEST_RECORD_BYTES = 128
+_CODES = ("network", "station", "location", "channel")
 
 
 def is_mseed(source: Source) -> bool:
-    return _RECORD_START.match(source.head) is not None and b"\0" in source.head[20:64]
+    is_version_2 = _RECORD_START.match(source.head) is not None and b"\0" in source.head[20:64]
+    return is_version_2 or source.head.startswith(_VERSION_3)
 
 
 def _stream(source: Source, headonly: bool) -> Any:
@@ -50,21 +54,52 @@ def _stream(source: Source, headonly: bool) -> Any:
     return traces
 
 
-def read_mseed(source: Source, options: Options) -> list[Trace]:
+def _version_2(source: Source) -> Any:
     if source.size % _SHORTEST_RECORD_BYTES:
         raise source.error("is miniSEED, but cut short in the middle of a record")
     if source.size > 2**24:  # Compressed, so count the samples before unpacking them.
         heads = _stream(source, headonly=True)
         check_count(sum(head.stats.npts for head in heads) / 3, str(source))
+    return _stream(source, headonly=False)
+
+
+def _version_3(source: Source) -> list[Any]:
+    """Its runs of samples, as ObsPy's traces."""
+    import obspy
+    import pymseed
+
+    with source.open() as stream:
+        content = stream.read()
+    pieces = []
+    try:
+        sizes = [(each.reclen, each.samplecnt) for each in pymseed.MS3Record.from_buffer(content)]
+        if sum(size for size, _ in sizes) != len(content):
+            raise source.error("is miniSEED, but cut short in the middle of a record")
+        check_count(sum(count for _, count in sizes) / 3, str(source))
+        for channel in pymseed.MS3TraceList.from_buffer(content, unpack_data=True):
+            codes = pymseed.sourceid2nslc(channel.sourceid)
+            header: dict[str, Any] = dict(zip(_CODES, codes, strict=True))
+            for run in channel:
+                header["starttime"] = obspy.UTCDateTime(ns=run.starttime)
+                header["sampling_rate"] = run.samprate
+                pieces.append(obspy.Trace(run.np_datasamples.copy(), header))
+    except BadInput:
+        raise
+    except (pymseed.MiniSEEDError, ValueError) as error:
+        cause = " ".join(str(error).split())[:200]
+        raise source.error(f"is miniSEED, but damaged or cut short: {cause}") from error
+    return pieces
+
+
+def read_mseed(source: Source, options: Options) -> list[Trace]:
     pieces = defaultdict(list)
-    for piece in _stream(source, headonly=False):
+    for piece in (_version_3 if source.head.startswith(_VERSION_3) else _version_2)(source):
         if piece.stats.npts and piece.data.dtype.kind in "if":  # A log channel holds text.
             pieces[piece.id].append(piece)
     if not pieces:
         raise source.error("has no samples")
 
-    described = bool(options.gal_per_count or options.unit)
-    catalogue = Catalogue(source.path, options.stationxml, search_folder=not described)
+    catalogue = Catalogue(source, options)
     channels = {}
     for name, run in pieces.items():
         run.sort(key=lambda piece: piece.stats.starttime)
@@ -82,8 +117,7 @@ def read_mseed(source: Source, options: Options) -> list[Trace]:
         codes, calibration = channels[name]
         trace = _joined(source, pieces.pop(name))
         trace.station = codes
-        if options.stationxml and not calibration and not described:
-            raise source.error(f"{options.stationxml[0]} has no channel {name} at that time")
+        catalogue.require(calibration, name)
         scale(trace, calibration, options)
         if others:
             trace.notes.append(f"{source}: left out as not acceleration: {others}")
@@ -106,10 +140,11 @@ def _start(stats: Any) -> datetime | None:
 
 
 def _joined(source: Source, pieces: list[Any]) -> Trace:
-    """One channel's pieces, in order of time. Only those that meet are joined."""
+    """One channel's pieces, in order of time. They must meet, or agree where they overlap."""
     first = pieces[0].stats
     rate_hz = check_rate(float(first.sampling_rate), str(source))
-    count = 0
+    values = np.empty(sum(piece.stats.npts for piece in pieces))
+    count = repeated = 0
     for piece in pieces:
         stats = piece.stats
         if stats.sampling_rate != rate_hz:
@@ -119,20 +154,23 @@ def _joined(source: Source, pieces: list[Any]) -> Trace:
             raise source.error(
                 "has several traces with no channel code; name them HNN, HNE and HNZ"
             )
-        if abs(late_s) > 0.5 / rate_hz:
+        at = count + round(late_s * rate_hz)
+        again = min(count - at, stats.npts)
+        if at > count or not np.array_equal(values[at : at + again], piece.data[:again]):
             raise source.error(
                 f"{piece.id} has {'a gap' if late_s > 0 else 'an overlap'} of {abs(late_s):.6g} s "
                 f"after {count / rate_hz:.10g} s; cut the file there"
             )
-        count += stats.npts
+        values[at : at + stats.npts] = piece.data
+        count, repeated = max(count, at + stats.npts), repeated + again
     check_count(count, str(source))
-    values = np.concatenate([piece.data for piece in pieces], dtype=float)
-    component = Component(values, channel=first.channel)
+    component = Component(values[:count], channel=first.channel)
     trace = Trace(source, component, channel_direction(first.channel), rate_hz)
-    if start := _start(first):
-        trace.start_utc = known_start(start)
-    else:
-        trace.notes.append(source.impossible_start(f"{first.starttime.timestamp:.0f} s from 1970"))
+    if repeated:
+        cause = f"{pieces[0].id} holds {repeated} samples twice; the repeat was left out"
+        trace.notes.append(source.about(cause))
+    trace.set_start(_start(first), f"{first.starttime.timestamp:.0f} s from 1970")
+    trace.start_utc = trace.start_utc and known_start(trace.start_utc)
     trace.identity["start times"] = "" if trace.start_utc else f"{first.starttime.timestamp:.2f} s"
     return trace
 

@@ -13,8 +13,8 @@ from host.formats.assembly.components import assemble
 from host.formats.common.directions import oriented
 from host.formats.common.source import Source
 from host.formats.common.trace import Options, Station, Trace
+from host.formats.common.units import given_unit
 from host.formats.exchange.scaling import known_start
-from host.formats.text.plain import given_unit
 from host.record import GAL_PER_M_S2, Component, Record, Sensor
 
 _SAY_WHAT = "say what they are with yure.from_obspy(stream, units=...) or gal_per_count=..."
@@ -25,6 +25,7 @@ class _StreamSource(Source):
 
     def __init__(self) -> None:
         self.path = Path("the Stream")
+        self.file_id = None
 
 
 def from_obspy(

@@ -1,9 +1,11 @@
-"""Binary SAC in either byte order.
+"""SAC, binary in either byte order or alphanumeric.
 
 Our exports hold counts, or gal, with `scale` in m/s² for each. `kuser0` marks them, `user0` to
 `user2` add up to the exact gal per count, and `kinst`, `user3` and `user4` give the sensor.
+`kuser2` marks counts that were negated, so that a negative gain needs no sign.
 """
 
+import io
 import struct
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -12,21 +14,22 @@ from typing import Any
 
 import numpy as np
 
-from host.formats.common.codes import raw_counts
-from host.formats.common.directions import oriented
+from host.formats.common.codes import MAX_COUNT, raw_counts
+from host.formats.common.directions import Direction, despite_unset_angle, oriented
 from host.formats.common.export_fields import VERSION, check_version, checked_sensor
 from host.formats.common.limits import check_count
+from host.formats.common.numbers import read_run
 from host.formats.common.source import Source
 from host.formats.common.time_axis import TimeAxis, time_axis
 from host.formats.common.trace import Options, Station, Trace, on_day_of_year
 from host.formats.common.units import GAL, Unit
-from host.formats.exchange.scaling import known_start, scale
+from host.formats.exchange.scaling import is_whole, known_start, scale
 from host.formats.exchange.stationxml import GAL_PER_M_S2, Catalogue
 from host.record import Component, Floats, Record, channel_code
 
-_HEADER_BYTES = 632
+_HEADER_BYTES, _HEADER_LINES = 632, 30
 _VERSION_AT, _COUNT_AT = 304, 316
-_MARK = "yure"
+_MARK, _NEGATED = "yure", "negated"
 _TIME_FIELDS = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
 _TIME_SERIES, _XY = 1, 4
 _DISPLACEMENT, _VELOCITY, _ACCELERATION = 6, 7, 8
@@ -47,13 +50,36 @@ def is_sac(source: Source) -> bool:
     return _byte_order(source) is not None
 
 
-def _header(source: Source, order: str) -> dict[str, Any]:
-    """The fields that are set. A float is the shortest decimal that gives its 32 bits."""
-    from obspy.io.sac import header as names
+def is_alphanumeric_sac(source: Source) -> bool:
+    """14 lines of five reals and 8 of five integers, of which the seventh is the version."""
+    rows = [line.split() for line in source.head_lines[:22]]
+    is_grid = [len(row) for row in rows] == [5] * 22
+    return is_grid and rows[15][1] in ("6", "7") and any("-12345" in row for row in rows)
 
+
+def _header_arrays(source: Source, order: str | None) -> tuple[Any, Any, Any]:
+    from obspy.io.sac import arrayio, header as names
+
+    if order is None:
+        lines = source.head_lines[:_HEADER_LINES]
+        text = "\n".join(line.ljust(24) for line in lines).encode("ascii", "replace")
+        try:
+            return tuple(arrayio.read_sac_ascii(io.BytesIO(text), headonly=True)[:3])
+        except Exception as error:  # ObsPy lets through whatever a damaged file causes.
+            raise source.error("its SAC header is damaged or cut short") from error
+    if source.size < _HEADER_BYTES:
+        raise source.error("is cut short in its SAC header")
     floats = np.frombuffer(source.head, f"{order}f4", len(names.FLOATHDRS))
     integers = np.frombuffer(source.head, f"{order}i4", len(names.INTHDRS), floats.nbytes)
     texts = np.frombuffer(source.head, "S8", len(names.STRHDRS), floats.nbytes + integers.nbytes)
+    return floats, integers, texts
+
+
+def _header(source: Source, order: str | None) -> dict[str, Any]:
+    """The fields that are set. A float is the shortest decimal that gives its 32 bits."""
+    from obspy.io.sac import header as names
+
+    floats, integers, texts = _header_arrays(source, order)
     header: dict[str, Any] = {
         name: float(value) if name in ("user0", "user1", "user2") else float(str(value))
         for name, value in zip(names.FLOATHDRS, floats, strict=True)
@@ -66,20 +92,15 @@ def _header(source: Source, order: str) -> dict[str, Any]:
 
 
 def read_sac(source: Source, options: Options) -> list[Trace]:
-    order = _byte_order(source) or "<"
-    if source.size < _HEADER_BYTES:
-        raise source.error("is cut short in its SAC header")
+    order = _byte_order(source)  # None for text.
     header = _header(source, order)
     if header.get("iftype", _TIME_SERIES) not in (_TIME_SERIES, _XY):
         raise source.not_acceleration("a spectrum or a grid")
     if header.get("idep") in (_DISPLACEMENT, _VELOCITY):
         raise source.not_acceleration("velocity" if header["idep"] == _VELOCITY else "displacement")
     values, axis = _samples(source, header, order)
-    channel, incidence_deg = header.get("kcmpnm", ""), header.get("cmpinc")
-    dip_deg = None if incidence_deg is None else incidence_deg - 90
-    if incidence_deg == -90:  # Converters that copy SEED's dip write this for up.
-        dip_deg = -90
-    direction = oriented(header.get("cmpaz"), dip_deg, channel)
+    channel, is_ours = header.get("kcmpnm", ""), header.get("kuser0", "").startswith(_MARK)
+    direction = _direction(channel, header.get("cmpaz"), header.get("cmpinc"), is_ours)
     trace = Trace(source, Component(values, axis.times_s, channel=channel), direction, axis.rate_hz)
     trace.notes += axis.notes
     trace.station = Station(
@@ -91,32 +112,72 @@ def read_sac(source: Source, options: Options) -> list[Trace]:
         elevation_m=header.get("stel"),
     )
     if "nzyear" in header:
-        start = _start(header)
-        trace.start_utc = start and known_start(start)
-        if not start:
-            stated = " ".join(str(header.get(name, "?")) for name in _TIME_FIELDS)
-            trace.notes.append(source.impossible_start(stated))
-    if header.get("kuser0", "").startswith(_MARK):
+        stated = " ".join(str(header.get(name, "?")) for name in _TIME_FIELDS)
+        trace.set_start(_start(header), stated)
+        trace.start_utc = trace.start_utc and known_start(trace.start_utc)
+    if is_ours:
         options.confirm_unit(source, GAL)
         _scale_ours(trace, header)
-    elif header.get("idep") == _ACCELERATION and not options.gal_per_count:
-        _scale_acceleration(trace, options)
     else:
-        described = bool(options.gal_per_count or options.unit)
-        catalogue = Catalogue(source.path, options.stationxml, search_folder=not described)
-        scale(trace, catalogue.find(trace.station, channel, trace.start_utc), options)
+        _scale_foreign(trace, options, header.get("idep") == _ACCELERATION)
     return [trace]
 
 
-def _samples(source: Source, header: dict[str, Any], order: str) -> tuple[Floats, TimeAxis]:
-    stated, blocks = header.get("npts", 0), 2 if header.get("leven") == 0 else 1
-    check_count(stated, str(source))
-    footer_bytes = 22 * 8 if header["nvhdr"] == 7 else 0
-    found = (source.size - _HEADER_BYTES - footer_bytes) // (4 * blocks)
+def _direction(
+    code: str, azimuth_deg: float | None, incidence_deg: float | None, is_ours: bool
+) -> Direction:
+    """Converters that copy SEED's dip write an incidence of -90 for up, and 0 for level."""
+    last = code[2:].upper()
+    if incidence_deg == 0 and not is_ours and (last in ("N", "E") or (last != "Z" and azimuth_deg)):
+        return despite_unset_angle(code, azimuth_deg, "cmpinc")
+    dip_deg = None if incidence_deg is None else -90 if incidence_deg == -90 else incidence_deg - 90
+    direction = oriented(azimuth_deg, dip_deg, code)
+    return replace(direction, doubt="") if is_ours else direction
+
+
+def _scale_foreign(trace: Trace, options: Options, is_marked_acceleration: bool) -> None:
+    """Many programs mark raw counts as acceleration, so whole numbers are looked up first."""
+    source, channel = trace.source, trace.component.channel
+    is_marked = is_marked_acceleration and not options.gal_per_count
+    may_be_counts = is_whole(trace.component.acc_gal) and not options.unit
+    if may_be_counts or not is_marked:
+        catalogue = Catalogue(source, options)
+        calibration = catalogue.find(trace.station, channel, trace.start_utc)
+        catalogue.require(calibration, f"{trace.station.station}.{channel}")
+        if calibration or not is_marked:
+            scale(trace, calibration, options)
+            if calibration and is_marked:
+                cause = f"is marked as nm/s2, but holds counts, which {calibration.path} scales"
+                trace.notes.append(source.about(cause))
+            return
+    if options.stationxml:
+        trace.notes.append(source.about(f"holds no counts, so {options.stationxml[0]} is not used"))
+    elif may_be_counts and 0 < np.abs(trace.component.acc_gal).max(initial=0) <= MAX_COUNT:
+        cause = "is marked as nm/s2, but its samples are whole; if they are counts, give --gain"
+        trace.notes.append(source.about(cause))
+    _scale_acceleration(trace, options)
+
+
+def _values(source: Source, stated: int, blocks: int, order: str | None, version: int) -> Any:
+    footer = 22 if version == 7 else 0
+    if order is None:
+        values = read_run(source, _HEADER_LINES + 1, stated * blocks)
+        found = (len(values) - footer) // blocks
+    else:
+        found = (source.size - _HEADER_BYTES - 8 * footer) // (4 * blocks)
     if found != stated:
         raise source.wrong_count(stated, max(found, 0))
+    if order is None:
+        return values[: stated * blocks]
     with source.open() as stream:
-        values = np.fromfile(stream, f"{order}f4", stated * blocks, offset=_HEADER_BYTES)
+        stream.seek(_HEADER_BYTES)
+        return np.frombuffer(stream.read(4 * stated * blocks), f"{order}f4")
+
+
+def _samples(source: Source, header: dict[str, Any], order: str | None) -> tuple[Floats, TimeAxis]:
+    stated, blocks = max(header.get("npts", 0), 0), 2 if header.get("leven") == 0 else 1
+    check_count(stated, str(source))
+    values = _values(source, stated, blocks, order, header.get("nvhdr", 6))
     if blocks == 2:
         times_s = values[stated:].astype(float)
         if not np.isfinite(times_s).all():
@@ -147,6 +208,8 @@ def _scale_ours(trace: Trace, header: dict[str, Any]) -> None:
         if not gal_per_count:
             raise trace.source.error("holds counts, but its scale (user0) is missing")
         trace.component.acc_gal[:] *= gal_per_count
+    if header.get("kuser2") == _NEGATED:
+        gal_per_count = -gal_per_count
     sensor = None
     if "kinst" in header:
         constants = header.get("user3"), header.get("user4")
@@ -174,7 +237,7 @@ def write_sac(record: Record, name: str, path: Path) -> None:
 
     component = record.components[name]
     counts = raw_counts(component)
-    rest = component.gal_per_count or 0.0
+    rest = abs(component.gal_per_count or 0.0)
     header: dict[str, Any] = {
         "delta": 1 / record.rate_hz,
         "b": 0.0,
@@ -190,6 +253,7 @@ def write_sac(record: Record, name: str, path: Path) -> None:
         "scale": (1 if counts is None else rest) / GAL_PER_M_S2,
         "kuser0": f"{_MARK}{VERSION}",
         "kuser1": "gal" if counts is None else "counts",
+        "kuser2": _NEGATED if (component.gal_per_count or 0) < 0 else None,
     }
     for index in range(3):
         header[f"user{index}"] = float(np.float32(rest))

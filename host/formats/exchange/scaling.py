@@ -9,6 +9,7 @@ import numpy as np
 from host.formats.common.export_fields import apply_component_facts
 from host.formats.common.trace import EPOCH, Options, Trace
 from host.formats.exchange.stationxml import Calibration
+from host.record import Floats
 
 
 def known_start(start: datetime) -> datetime | None:
@@ -16,11 +17,15 @@ def known_start(start: datetime) -> datetime | None:
     return None if EPOCH <= start < EPOCH + timedelta(days=1) else start
 
 
+def is_whole(values: Floats) -> bool:
+    pieces = np.array_split(values, len(values) // 2**20 + 1)
+    return all(np.array_equal(piece, np.rint(piece)) for piece in pieces)
+
+
 def scale(trace: Trace, calibration: Calibration | None, options: Options) -> None:
     """Scale the samples in place, by the StationXML, else by the user's gain or unit."""
     values, channel = trace.component.acc_gal, trace.component.channel
-    pieces = np.array_split(values, len(values) // 2**20 + 1)
-    whole = all(np.array_equal(piece, np.rint(piece)) for piece in pieces)
+    whole = is_whole(values)
     if calibration:
         factor, is_raw = _calibrated(trace, calibration, options, whole)
     elif len(channel) == 3 and channel[1] in "HP":  # SEED's codes for seismometers and geophones.
@@ -41,8 +46,10 @@ def scale(trace: Trace, calibration: Calibration | None, options: Options) -> No
     if calibration and calibration.facts:
         apply_component_facts(trace, calibration.facts)
         stated = trace.component.gal_per_count
-        if stated and math.isclose(stated, factor, rel_tol=1e-12):
-            factor = stated  # Exact, where the sensitivity is its rounded inverse.
+        if stated and math.isclose(abs(stated), abs(factor), rel_tol=1e-12):
+            factor = math.copysign(
+                stated, factor
+            )  # Exact, where the sensitivity is its rounded inverse.
         elif stated and whole:  # The sensitivity was edited since.
             trace.component = replace(trace.component, gal_per_count=factor)
     values *= factor
@@ -65,4 +72,16 @@ def _calibrated(
             f"{calibration.path}; if they are acceleration already, give --units"
         )
     options.confirm_unit(trace.source, unit)
-    return unit.factor / calibration.counts_per_unit, whole or bool(options.gal_per_count)
+    factor = unit.factor / calibration.counts_per_unit
+    if calibration.by_stages and trace.component.acc_gal.size:
+        other = unit.factor / calibration.by_stages
+        if math.isclose(options.gal_per_count or 0, other, rel_tol=1e-4):
+            return other, True
+        values = trace.component.acc_gal
+        peak = max(values.max() - values.mean(), values.mean() - values.min())
+        trace.notes.append(
+            f"{calibration.path}: {trace.component.channel} peaks at {abs(peak * factor):.4g} gal "
+            f"by the overall sensitivity, which is used, but at {abs(peak * other):.4g} gal by the "
+            f"stages' gains; --gain {other:.6g} takes those"
+        )
+    return factor, whole or bool(options.gal_per_count)

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib.metadata import version
@@ -12,19 +13,23 @@ from typing import Any
 
 import numpy as np
 
-from host.errors import BadInput
 from host.formats.common.codes import raw_counts
-from host.formats.common.directions import Direction, oriented
+from host.formats.common.directions import (
+    Direction,
+    channel_direction,
+    despite_unset_angle,
+    oriented,
+)
 from host.formats.common.export_fields import MARK, VERSION, component_facts, pairs, parse_facts
 from host.formats.common.source import Source
-from host.formats.common.trace import Station
+from host.formats.common.trace import EPOCH, Options, Station
 from host.formats.common.units import Unit, parse_unit
 from host.record import Component, Record, Sensor, channel_code
 
 MAX_BYTES = 2**28
-#: How many XML files beside a waveform are searched for its channel.
-MAX_NEIGHBOURS = 50
 GAL_PER_M_S2 = 100
+#: The IRIS validator allows the stages' gains to miss the overall sensitivity by this share.
+STAGES_WITHIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ class Calibration:
     unit: Unit | None
     unit_name: str
     counts_per_unit: float
+    #: The same by the product of the stages' gains, where that is another.
+    by_stages: float | None
     direction: Direction
     station: Station
     #: What our own export adds.
@@ -52,48 +59,46 @@ def is_stationxml(source: Source) -> bool:
 class Catalogue:
     """The StationXML files that may describe a waveform file, each parsed once."""
 
-    def __init__(self, waveform: Path, given: tuple[Path, ...], search_folder: bool) -> None:
-        self._waveform, self._given, self._search_folder = waveform, given, search_folder
+    def __init__(self, waveform: Source, options: Options) -> None:
+        self._waveform, self._given = waveform, options.stationxml
+        self._search_folder = not (options.gal_per_count or options.unit)
         self._inventories: dict[Path, Any] = {}
 
     def find(self, codes: Station, channel: str, time: datetime | None) -> Calibration | None:
-        """The waveform's namesake comes first, then the files given, then its neighbours."""
-        namesakes = [path for path in self._given if path.stem == self._waveform.stem]
-        if self._given:
-            tiers = [namesakes, list(self._given)]
-        else:
-            tiers = [_only_stationxml([self._waveform.with_suffix(".xml")])]
-        for paths in tiers:
-            if found := self._agreed(paths, codes, channel, time):
-                return found
-        if self._given or not self._search_folder:
-            return None
-        neighbours = sorted(islice(self._waveform.parent.glob("*.[xX][mM][lL]"), MAX_NEIGHBOURS))
-        # Another event's file tells of that event's settings, which may have changed since.
-        shared = [path for path in neighbours if not path.with_suffix(".mseed").exists()]
-        return self._agreed(_only_stationxml(shared), codes, channel, time)
+        """The waveform's namesake comes first, then the files given or else its neighbours."""
+        namesakes = self._given or list(islice(self._waveform.xml_beside(), 1))
+        namesakes = [each for each in namesakes if each.path.stem == self._waveform.path.stem]
+        found = self._agreed(namesakes, codes, channel, time)
+        if not found and (self._given or self._search_folder):
+            found = self._agreed(self._given or self._waveform.xml_beside(), codes, channel, time)
+        return found
+
+    def require(self, found: Calibration | None, name: str) -> None:
+        """StationXML that the user gave must describe the channel, unless an option does."""
+        if not found and self._given and self._search_folder:
+            raise self._waveform.error(f"{self._given[0]} has no channel {name} at that time")
 
     def _agreed(
-        self, paths: list[Path], codes: Station, channel: str, time: datetime | None
+        self, sources: Iterable[Source], codes: Station, channel: str, time: datetime | None
     ) -> Calibration | None:
-        found = [each for path in paths for each in self._calibrations(path, codes, channel, time)]
+        found = [one for each in sources for one in self._calibrations(each, codes, channel, time)]
         for other in found[1:]:
             if other.meaning() != found[0].meaning():
-                raise BadInput(
-                    f"{self._waveform}: {found[0].path} and {other.path} give {channel} different "
-                    "responses; name the right one with --stationxml"
+                raise self._waveform.error(
+                    f"{found[0].path} and {other.path} give {channel} different responses; name "
+                    "the right one with --stationxml"
                 )
         return found[0] if found else None
 
     def _calibrations(
-        self, path: Path, codes: Station, code: str, time: datetime | None
+        self, source: Source, codes: Station, code: str, time: datetime | None
     ) -> list[Calibration]:
-        if path not in self._inventories:
-            self._inventories[path] = _parse(Source(path, MAX_BYTES))
+        if source.path not in self._inventories:
+            self._inventories[source.path] = _parse(source) if is_stationxml(source) else []
         return [
-            _calibration(path, station, channel, codes)
-            for network in self._inventories[path]
-            if network.code == codes.network
+            _calibration(source, station, channel, codes)
+            for network in self._inventories[source.path]
+            if codes.network in (network.code, "")
             for station in network
             if station.code == codes.station
             for channel in station
@@ -102,20 +107,16 @@ class Catalogue:
         ]
 
 
-def _only_stationxml(paths: list[Path]) -> list[Path]:
-    return [path for path in paths if path.is_file() and is_stationxml(Source(path))]
-
-
 def _parse(source: Source) -> Any:
     import obspy
 
-    if not is_stationxml(source):
-        raise source.error("is not StationXML")
+    source.check_size(MAX_BYTES)
     try:
         with source.open() as stream, warnings.catch_warnings(action="ignore"):
             return obspy.read_inventory(stream, format="STATIONXML")
     except Exception as error:  # ObsPy lets through whatever a damaged file causes.
-        raise source.error(f"is damaged StationXML: {str(error)[:200]}") from error
+        cause = " ".join(str(error).split())[:200]
+        raise source.error(f"is damaged StationXML: {cause}") from error
 
 
 def _covers(channel: Any, time: datetime | None) -> bool:
@@ -127,10 +128,10 @@ def _covers(channel: Any, time: datetime | None) -> bool:
     )
 
 
-def _calibration(path: Path, station: Any, channel: Any, codes: Station) -> Calibration:
+def _calibration(source: Source, station: Any, channel: Any, codes: Station) -> Calibration:
     sensitivity = channel.response and channel.response.instrument_sensitivity
     if not (sensitivity and sensitivity.value and math.isfinite(sensitivity.value)):
-        raise BadInput(f"{path}: gives no sensitivity for {channel.code}; fetch it with responses")
+        raise source.error(f"gives no sensitivity for {channel.code}; fetch it with responses")
     unit_name = sensitivity.input_units or ""
     placed = replace(codes, station_name=station.site.name or "")
     if station.latitude or station.longitude:
@@ -140,22 +141,44 @@ def _calibration(path: Path, station: Any, channel: Any, codes: Station) -> Cali
             longitude_deg=float(station.longitude),
             elevation_m=float(station.elevation),
         )
+    facts = parse_facts(source, " ".join(comment.value or "" for comment in channel.comments))
+    direction = oriented(channel.azimuth, channel.dip, channel.code)
+    if facts:  # Our own angles are true, even under the codes of an earlier release.
+        direction = replace(direction, doubt="")
+    elif channel.code.endswith("Z") and channel.dip == 0 and not channel.azimuth:
+        direction = despite_unset_angle(channel.code, None, "dip")
+    unit = parse_unit(unit_name)
+    counts_per_unit = float(sensitivity.value)
+    by_stages = _by_stages(channel.response.response_stages, unit, counts_per_unit)
     return Calibration(
-        path,
-        parse_unit(unit_name),
-        unit_name,
-        float(sensitivity.value),
-        oriented(channel.azimuth, channel.dip, channel.code),
-        placed,
-        parse_facts(Source(path), " ".join(comment.value or "" for comment in channel.comments)),
+        source.path, unit, unit_name, counts_per_unit, by_stages, direction, placed, facts
     )
 
 
+def _by_stages(stages: list[Any], unit: Unit | None, overall: float) -> float | None:
+    gains = [stage.stage_gain for stage in stages]
+    if not (unit and gains and all(gains)):
+        return None
+    own_unit = parse_unit(stages[0].input_units or "") or unit
+    product = math.prod(gains) * unit.factor / own_unit.factor
+    is_other = 0 < abs(product) < math.inf and abs(abs(product / overall) - 1) > STAGES_WITHIN
+    return math.copysign(product, overall) if is_other else None
+
+
 def inventory(record: Record) -> Any:
-    """An `obspy.Inventory` of the record's channels, with the sensor's true response.
+    """An `obspy.Inventory` of a recorder's own channels and counts, as the service streams them.
 
     The components may be empty, to describe a stream that has not begun.
     """
+    return _inventory(record, is_export=False)
+
+
+def write_stationxml(record: Record, path: Path) -> None:
+    with path.open("wb") as stream:
+        _inventory(record, is_export=True).write(stream, format="STATIONXML")
+
+
+def _inventory(record: Record, is_export: bool) -> Any:
     from obspy import UTCDateTime
     from obspy.core import inventory as xml
 
@@ -164,18 +187,28 @@ def inventory(record: Record) -> Any:
         "longitude": record.longitude_deg or 0.0,
         "elevation": record.elevation_m or 0.0,
     }
-    start = UTCDateTime(record.start_utc) if record.start_utc else None
+    start = UTCDateTime(record.start_utc or EPOCH)
     channels = []
     for name, component in record.components.items():
+        code = channel_code(record, name) if is_export else component.channel
+        azimuth_deg, dip_deg = (0.0, -90.0) if name == "ud" else (component.azimuth_deg, 0.0)
+        if azimuth_deg is None:
+            azimuth_deg = channel_direction(code).azimuth_deg
+        if not is_export and (gal_per_count := component.gal_per_count or 0) < 0:
+            # Its counts are not negated, so the axis points the other way.
+            component = replace(component, gal_per_count=-gal_per_count)
+            dip_deg = abs(dip_deg)
+            azimuth_deg = azimuth_deg if azimuth_deg is None or dip_deg else azimuth_deg + 180
         facts = {MARK: str(VERSION)} | component_facts(component)
-        azimuth_deg = 0.0 if name == "ud" else component.azimuth_deg
+        kind = component.sensor.kind if component.sensor else "flat"
         channels.append(
             xml.Channel(
-                channel_code(record, name),
+                code or channel_code(record, name),
                 record.location,
                 depth=0.0,
                 azimuth=None if azimuth_deg is None else azimuth_deg % 360,
-                dip=-90.0 if name == "ud" else 0.0,
+                dip=dip_deg,
+                sensor=xml.Equipment(description=f"{kind} accelerometer"),
                 sample_rate=record.rate_hz,
                 start_date=start,
                 response=_response(component, record.rate_hz),
@@ -187,7 +220,7 @@ def inventory(record: Record) -> Any:
     station = xml.Station(
         record.station, channels=channels, site=xml.Site(name), start_date=start, **position
     )
-    networks = [xml.Network(record.network, stations=[station])]
+    networks = [xml.Network(record.network, stations=[station], start_date=start)]
     return xml.Inventory(networks, source="yure", module=f"yure {version('yure')}", module_uri=None)
 
 
@@ -208,7 +241,7 @@ def _response(component: Component, rate_hz: float) -> Any:
 
     # Samples that are not whole counts are written in gal.
     gal_per_count = component.gal_per_count if raw_counts(component) is not None else 1
-    gain = GAL_PER_M_S2 / (gal_per_count or 1)
+    gain = GAL_PER_M_S2 / abs(gal_per_count or 1)
     poles, zeros, factor, at_hz = _poles_and_zeros(component.sensor)
     sensor = xml.PolesZerosResponseStage(
         1, 1.0, at_hz, "m/s**2", "V", "LAPLACE (RADIANS/SECOND)", at_hz, zeros, poles, factor

@@ -39,6 +39,13 @@ class Dialect:
             cells.pop()
         return cells
 
+    def may_fit(self, lines: list[str]) -> bool:
+        """Whether its marks occur at all. Between commas, a decimal comma needs quotes."""
+        marks = [self.separator or ""]
+        if self.decimal == ",":
+            marks.append('"' if self.separator == "," else ",")
+        return all(any(mark in line for line in lines) for mark in marks)
+
     def kind(self, cell: str) -> str:
         if not cell:
             return EMPTY

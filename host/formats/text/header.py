@@ -1,11 +1,11 @@
-"""The lines above a table's rows: which of them label the columns."""
+"""Which of the lines above a table's rows plainly label its columns."""
 
 import re
-from dataclasses import dataclass
 
 from host.formats.common.units import parse_unit
 from host.formats.text.cells import NUMERIC, Dialect, is_comment, uncommented
-from host.formats.text.labels import parse_labels
+from host.formats.text.labels import Label, parse_labels
+from host.formats.text.titles import states_a_fact
 
 #: A header is looked for this far above the rows.
 MAX_LINES_ABOVE = 100
@@ -13,108 +13,91 @@ MAX_CHARS = 8000
 
 _LISTED = re.compile(r"(?i)\W*col(?:umn)?\.? ?(\d{1,3}) *[:=](.*)")
 _LEAD_IN = re.compile(r"(?i)^\W*(?:columns|fields) *[:=]")
+#: Where labels that hold spaces may part: `t,acc`, `t  acc NS`, `t (s) NS (g)`, `t (s) acc NS (g)`.
+_BETWEEN_LABELS = (r"\s*[\t,;]\s*", r"\s{2,}", r"\s+(?![(\[])", r"(?<=[)\]])\s+")
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    index: int
-    cells: list[str]
-    #: How many of the cells name a quantity, a unit or a direction.
-    known: int
-    directions: int
+def is_aside(line: str) -> bool:
+    """A comment or a line such as `dt = 0.01`, which may stand between a header and its rows."""
+    return is_comment(line) or states_a_fact(line[:MAX_CHARS])
 
 
 def find_header(above: list[str], dialect: Dialect, width: int) -> tuple[list[str], list[int]]:
     """The labels, which may be more or fewer than the columns, and the lines that they are from."""
-    if listed := _listed(above, width):
-        return listed
-    candidates = {
-        index: candidate
-        for index in range(len(above))[-MAX_LINES_ABOVE:]
-        if (candidate := _candidate(index, above[index], dialect, width))
-    }
-    if not candidates:
-        return [], []
-    nearest = max(
-        candidates.values(),
-        key=lambda each: (each.known > 0, not is_comment(above[each.index]), each.index),
-    )
-    rows = [nearest]
-    if (lower := candidates.get(nearest.index + 1)) and _is_units(lower.cells):
-        rows.append(lower)
-    elif _is_units(nearest.cells) and (upper := candidates.get(nearest.index - 1)):
-        rows.insert(0, upper)
-    upper = candidates.get(rows[0].index - 1)
-    repeats = len(set(rows[0].cells)) < len(rows[0].cells)  # "x,y,x,y" below "NS,,EW,".
-    if upper and upper.directions > 1 and (repeats or not rows[0].directions):
-        rows.insert(0, upper)
-    labels = [""] * max(len(row.cells) for row in rows)
-    for row in rows:
-        is_units = row is not rows[0] and _is_units(row.cells)
-        for column, cell in enumerate(row.cells):
-            text = cell.strip("-()[] ") if is_units else cell
-            labels[column] += f" ({text})" if is_units and text else f" {text}"
-    return [label.strip() for label in labels], [row.index for row in rows]
+    indices = range(len(above))[-MAX_LINES_ABOVE:]
+    listed = {i: entry for i in indices if (entry := _LISTED.match(above[i][:MAX_CHARS]))}
+    if [int(entry[1]) for entry in listed.values()] == list(range(1, width + 1)):
+        return [entry[2].strip(' \t,;"') for entry in listed.values()], list(listed)
+    adjacent = max((i for i in indices if not is_aside(above[i])), default=0)
+    found = {i: row for i in indices if (row := _labels(above[i], dialect, width, i >= adjacent))}
+    known = [i for i, row in found.items() if any(label.is_known for label in row)]
+    used = sorted(known or found, key=lambda i: (not is_comment(above[i]), i))[-1:]
+    if used and _is_units(found.get(used[0] + 1, [])):
+        used.append(used[0] + 1)
+    while used and used[0] - 1 in found and _is_completed_by(found[used[0]], found[used[0] - 1]):
+        used.insert(0, used[0] - 1)
+    texts = [""] * max((len(found[i]) for i in used), default=0)
+    for index in used:
+        is_units = index != used[0] and _is_units(found[index])
+        for column, label in enumerate(found[index]):
+            text = label.text.strip("-()[] ") if is_units else label.text
+            texts[column] += f" ({text})" if is_units and text else f" {text}"
+    return [text.strip() for text in texts], used
 
 
-def _listed(above: list[str], width: int) -> tuple[list[str], list[int]] | None:
-    """From a line such as `column 2: UD (gal)` for each column."""
-    found = {
-        index: entry
-        for index in range(len(above))[-MAX_LINES_ABOVE:]
-        if (entry := _LISTED.match(above[index][:MAX_CHARS]))
-    }
-    if [int(entry[1]) for entry in found.values()] != list(range(1, width + 1)):
-        return None
-    return [entry[2].strip(' \t,;"') for entry in found.values()], list(found)
-
-
-def _candidate(index: int, line: str, dialect: Dialect, width: int) -> _Candidate | None:
-    line = _LEAD_IN.sub("", line)
-    cells = _label_cells(uncommented(line)[:MAX_CHARS], dialect, width)
-    if len(cells) > width + 20 or any("=" in cell for cell in cells):
-        return None
-    labels = parse_labels(cells)
-    directed = [label.is_directed for label in labels]
-    if any(dialect.kind(c) == NUMERIC and not d for c, d in zip(cells, directed, strict=True)):
-        return None
-    known = sum(bool(label.meaning or d) for label, d in zip(labels, directed, strict=True))
-    is_fact = ":" in line and not (dialect.separator and width > 1)
-    if len(cells) == width:
-        fits = not is_fact or (known == width and not re.search(r"(?i)units?\s*:", line))
-    elif dialect.separator:
-        fits = len(cells) > 1 and (known > 1 or len(cells) > width)
-    else:  # Words that cannot be shared out among the columns; a title, unless they name several.
-        fits = sum(directed) > 1 and len(cells) < 4 * width
-    return _Candidate(index, cells, known, sum(directed)) if fits else None
-
-
-def _label_cells(line: str, dialect: Dialect, width: int) -> list[str]:
+def _labels(line: str, dialect: Dialect, width: int, is_adjacent: bool) -> list[Label]:
+    """Empty unless the line is a header."""
+    line = uncommented(_LEAD_IN.sub("", line))[:MAX_CHARS].strip(" ")
     cells = dialect.cells(line)
-    if width == 1 and not (dialect.separator and len(cells) > 1):
-        return [line.strip(' \t,;"')]
-    if dialect.separator and len(cells) == 1:  # Typed by hand, with another separator.
-        spaced = _label_cells(line, Dialect(None, dialect.decimal), width)
-        labels = parse_labels(spaced) if len(spaced) == width else []
-        return spaced if sum(bool(each.unit or each.is_directed) for each in labels) > 1 else cells
-    if dialect.separator is None and len(cells) != width:
-        # Labels hold spaces: "time (s)  acc NS (g)", or "time s NS gal".
-        line = line.strip()
-        for pattern in (r"\s*[\t,;]\s*", r"\s{2,}", r"\s+(?![(\[])", r"(?<=[)\]])\s+"):
-            if len(parts := re.split(pattern, line)) == width:
-                return parts
-        joined = cells[:1]
-        for cell in cells[1:]:
-            if _is_units([cell]):
-                joined[-1] += f" {cell}"
-            else:
-                joined.append(cell)
-        return joined
-    return cells
+    is_separated = dialect.separator is not None and len(cells) > 1
+    if not is_separated and len(cells) != width:
+        cells = _respaced(line.strip(), width) if width > 1 else [line.strip(' \t,;"')]
+    if "=" in line or len(cells) > width + 20:
+        return []
+    labels = parse_labels(cells, is_sentence=width == 1 and not is_separated)
+    if any(dialect.kind(label.text) == NUMERIC and not label.is_directed for label in labels):
+        return []
+    known = sum(label.is_known for label in labels)
+    if len(labels) != width:  # Misfits, for the caller to refuse unless the last columns are empty.
+        directions = sum(label.is_directed for label in labels)
+        return labels if (known > 1 if is_separated else directions > 1 and is_adjacent) else []
+    if is_separated:
+        return labels if known or is_adjacent else []
+    # Any sentence of the right length can be split at its spaces, so more is asked of it.
+    if re.search(r"(?i)units?\s*:", line):
+        return []
+    if all(label.is_known and not label.has_other_words for label in labels):
+        return labels
+    has_time_first = labels[0].meaning in ("time", "index") or (
+        width == 2 and not labels[0].is_known
+    )
+    is_likely = 2 * known > width or (
+        not dialect.separator and (has_time_first or known == 0 < width - 1)
+    )
+    return labels if is_likely and is_adjacent and ":" not in line else []
 
 
-def _is_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.strip("-()[] ")]
-    known = [cell for cell in filled if parse_unit(cell) and cell.lower() != "ns"]
-    bracketed = all(cell[0] in "([" for cell in filled)
+def _respaced(line: str, width: int) -> list[str]:
+    for pattern in _BETWEEN_LABELS:
+        if len(parts := re.split(pattern, line)) == width:
+            return parts
+    joined: list[str] = []
+    for word in line.split():  # As in "time s NS gal".
+        if joined and _is_units([Label(word)]):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _is_units(labels: list[Label]) -> bool:
+    filled = [label.text for label in labels if label.text.strip("-()[] ")]
+    known = [text for text in filled if parse_unit(text) and text.lower() != "ns"]
+    bracketed = all(text[0] in "([" for text in filled)
     return bool(filled) and (bracketed or 2 * len(known) >= len(filled))
+
+
+def _is_completed_by(lower: list[Label], upper: list[Label]) -> bool:
+    """Names stand above their units, and `NS,,EW,` above `x,y,x,y`."""
+    is_vague = len(set(lower)) < len(lower) or not any(label.is_directed for label in lower)
+    return _is_units(lower) or (is_vague and sum(label.is_directed for label in upper) > 1)

@@ -8,7 +8,7 @@ from host.formats.common.units import Unit, folded, parse_unit
 
 # The first that matches a word wins, so a spectrum of acceleration is a spectrum.
 _MEANINGS = {
-    "spectra": r"periods?|freq(uency)?|damping|p?s[adv]|sva|fas|rotd\d+|spectr\w+|周期|周波数",
+    "spectra": r"periods?|freq(uency)?|damping|p?s[adv][ae]?|fas|rotd\d+|spectr\w+|周期|周波数",
     "acceleration": r"acc(?!ur)\w*|acel\w*|beschleunigung|加速度",
     "baseline": r"baseline",
     "velocity": r"vel|velo\w+|速度",
@@ -16,7 +16,11 @@ _MEANINGS = {
     "time": r"time\w*|datetime|date|elapsed|epoch|unix|zeit|temps|tiempo|tempo|时间|時間|時刻|日時",
     "other": r"temp\w*|gyro\w*|batt\w*|温度",
 }
+#: The label of a column that is not to be read.
+SKIPPED = "-"
 _SYMBOLS = {"a": "acceleration", "v": "velocity", "d": "displacement"}
+_ANY_MEANING = re.compile("|".join([*_MEANINGS.values(), "ground|component|in|of|成分|方向"]))
+_AMBIGUOUS = re.compile(r"[a-z]|up|down|ver|long?|se|ne|sw|we|sp|tr|sn|dn|du")
 _INDEX = re.compile(r"((index|idx|no|num(ber)?|row|samples?|id|step|#|番号) ?)+|unnamed 0")
 _DERIVED = re.compile(r"\b(abs|total|resultant|norm|mag|vector|horizontal\b)|合成|水平")
 _JAPANESE = re.compile("(加速度|速度|変位|時間|時刻|日時|周期|周波数|番号|温度|成分|方向)")
@@ -38,17 +42,27 @@ class Label:
     #: Whether it may be made from other columns, as a vector's length is.
     is_derived: bool = False
     zone: str = ""
+    #: Whether it has words that are no quantity, unit or direction, as a sentence has.
+    has_other_words: bool = False
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self.meaning) or self.is_directed
 
     @property
     def is_directed(self) -> bool:
         return self.direction.kind != "unnamed"
 
 
-def _parse_label(text: str) -> Label:
+def _parse_label(text: str, is_sentence: bool) -> Label:
     """Read `time (s)`, `ns_acc_gal`, `Accel X [m/s^2]`, `加速度(南北)` and their like."""
+    if text == SKIPPED:
+        return Label(text, "other")
     name = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200]))
     zone, is_scaled = _ZONE.search(name), _SCALED.search(name) is not None
     name, unit, has_strange_unit = _split_unit(_ZONE.sub("", name))
+    if re.match(r"gf[xyz]\b", name):  # Physics Toolbox's g-force.
+        unit = unit or parse_unit("g")
     name = re.sub(r"\b(n|e|u|north|east|up)[-/ _](s|w|d|south|west|down)\b", r"\1\2", name)
     name = re.sub(r"\b(a|acc|accel|gf)(x|y|z|ns|ew|ud)\b", r"acc \2", name)
     name = re.sub(r"^a([neuv])(?=\W*$)", r"acc \1", name)
@@ -62,6 +76,12 @@ def _parse_label(text: str) -> Label:
         measured = "spectra" if unit.quantity == "frequency" else unit.quantity
         if measured in ("acceleration", "velocity", "displacement") or meaning in ("", "index"):
             meaning = measured
+    has_other_words = any(
+        not _ANY_MEANING.fullmatch(word) and parse_direction(word).kind == "unnamed"
+        for word in words
+    )
+    if is_sentence and has_other_words:  # The v of "Archive v 1.0" is no vertical.
+        words = [word for word in words[:-1] if not _AMBIGUOUS.fullmatch(word)] + words[-1:]
     return Label(
         text,
         meaning,
@@ -70,6 +90,7 @@ def _parse_label(text: str) -> Label:
         _direction(words, text),
         _DERIVED.search(name.replace("_", " ")) is not None,
         zone[1] if zone else "",
+        has_other_words,
     )
 
 
@@ -113,9 +134,9 @@ def _direction(words: list[str], text: str) -> Direction:
     return found[-1] if found else UNNAMED
 
 
-def parse_labels(texts: list[str]) -> list[Label]:
-    """A header's labels, of which some have a meaning only beside the others."""
-    labels = [_parse_label(text) for text in texts]
+def parse_labels(texts: list[str], is_sentence: bool = False) -> list[Label]:
+    """Some have a meaning only beside the others. A line above one column may be a sentence."""
+    labels = [_parse_label(text, is_sentence) for text in texts]
     names = [folded(text) for text in texts]
     axes = [
         each.direction.azimuth_deg % 180

@@ -1,78 +1,110 @@
-"""Plain columns: records, our own CSV among them, and other tables of numbers."""
+"""Plain columns as a record, our own CSV among them."""
 
 import math
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from host.errors import BadInput
-from host.formats.common.directions import Direction, parse_direction
+from host.formats.common.directions import Direction
 from host.formats.common.export_fields import apply_facts, parse_facts
 from host.formats.common.limits import check_rate
-from host.formats.common.source import Source, StrPath
+from host.formats.common.numbers import parse_number, read_run, split_run
+from host.formats.common.source import FORMAT_NAMES, NotARecord, Source, StrPath
+from host.formats.common.time_axis import TimeAxis
 from host.formats.common.trace import Options, Station, Trace
-from host.formats.common.units import Unit, parse_unit
-from host.formats.text.cells import NUMERIC, TEXT
+from host.formats.common.units import Unit, given_unit
+from host.formats.text import titles
+from host.formats.text.cells import NUMERIC, TEXT, Dialect, is_comment
 from host.formats.text.labels import Label, parse_labels
-from host.formats.text.layout import Layout, find_layout
-from host.formats.text.rows import Rows
+from host.formats.text.layout import Layout, find_layout, table_at
+from host.formats.text.rows import RUNS_ON_HINT
 from host.formats.text.series import Series, read_series
-from host.formats.text.titles import (
-    stated_count,
-    stated_direction,
-    stated_rate_hz,
-    stated_scale,
-    stated_station,
-    stated_unit,
-)
 from host.record import Component, Floats
 
-_MAX_GROUPS = 8
+#: From this many lines on, text above unlabelled rows is an agency's header and not a title.
+HEADER_LINES = 5
+#: After the one label of `--columns`, it says that the samples run on along the rows.
+RUNS_ON = "..."
 
 
-class Group(NamedTuple):
-    """Columns of numbers in file order, by their labels or as `column 1` and so on.
+def read_plain(source: Source, options: Options) -> list[Trace]:
+    if source.is_text and len(options.columns) == 1 and options.columns[0].endswith(RUNS_ON):
+        return _traces(*_running_on(source, options), options, {})
+    layout = None
+    try:
+        if layout := find_layout(source, given=options.columns):
+            facts = parse_facts(source, "\n".join(layout.titles))
+            layout = replace(layout, titles=[]) if facts else layout
+            series = read_series(layout, "acceleration", options.rate_hz)
+            return _traces(layout, series, options, facts)
+    except BadInput as error:
+        if isinstance(error, NotARecord) or options.columns or not _is_foreign(source, layout):
+            raise
+        is_described = options != Options() or (layout and titles.stated_rate_hz(layout.titles))
+        cause = str(error).removeprefix(f"{source}: ") if is_described else ""
+        raise source.not_a_record(
+            f"is in no format that yure reads: {FORMAT_NAMES}. As plain columns: "
+            f"{cause or 'give --rate, --units and --columns'}"
+        ) from error
+    lines = [line for line in source.head_lines if line.strip()]
+    if len(lines) == 1 and re.match(r"\W*(time|acc|ns\b)", lines[0], re.IGNORECASE):
+        raise source.error("has a header but no samples")
+    raise source.unknown_format()
 
-    A column may be shorter than the others.
-    """
 
-    columns: dict[str, Floats]
-    line_of: Callable[[int], int]
-
-
-def is_plain(layout: Layout, options: Options) -> bool:
-    """Whether a table may be a record at all, and not a list or another agency's format."""
-    labels = parse_labels(layout.labels)
-    if any(label.meaning or label.is_directed for label in labels):
-        return True
-    if layout.shape.count(NUMERIC) > 5:  # More than an index, a time and three components.
-        return False
-    is_described = options != Options() or stated_rate_hz(layout.titles) is not None
-    return is_described or (TEXT not in layout.shape and len(layout.titles) < 3)
-
-
-def read_plain(layout: Layout, options: Options) -> list[Trace]:
-    source = layout.source
-    facts = parse_facts(source, "\n".join(layout.titles))
-    if facts:
-        layout = replace(layout, titles=[])
-    series = _below_count(layout, options) or read_series(layout, "acceleration", options.rate_hz)
-    if (scale := stated_scale(layout.titles)) and not options.gal_per_count:
-        series.notes.append(f"{source}: its title says '{scale[:60]}', which was not applied")
-    if len(series.columns) > 3:
-        raise source.error(
-            f"has {len(series.columns)} columns of samples; a record has up to three, with one "
-            "sample of each on a row"
+def _is_foreign(source: Source, layout: Layout | None) -> bool:
+    """Whether nothing says that it was meant as plain columns, and something says otherwise."""
+    if layout is None:
+        return (
+            sum(bool(re.match(r"\W*[^\W\d]{2}", line)) for line in source.head_lines[:20])
+            >= HEADER_LINES
         )
-    found, stated = max(len(values) for _, values in series.columns), stated_count(layout.titles)
+    if any(label.is_known for label in layout.labels):
+        return False
+    return len(layout.titles) > 2 or TEXT in layout.shape or layout.shape.count(NUMERIC) > 5
+
+
+def _running_on(source: Source, options: Options) -> tuple[Layout, Series]:
+    """The samples begin at the first line that has the usual count of numbers."""
+    cells = [split_run(line) for line in source.head_lines[:1000]]
+    counts = [len(row) * all(parse_number(cell) is not None for cell in row) for row in cells]
+    usual = Counter(filter(None, counts)).most_common(1)
+    if not usual:
+        raise source.error("has no lines of numbers with spaces between them")
+    first = counts.index(usual[0][0])
+    labels = parse_labels([options.columns[0].removesuffix(RUNS_ON)])
+    above = [line[:200] for line in source.head_lines[:first]]
+    rate_hz = titles.stated_rate_hz(above) or options.rate_hz
+    if rate_hz is None:
+        raise source.error("states no sample rate; give --rate HZ")
+    layout = Layout(source, Dialect(None, "."), NUMERIC, first + 1, labels, above, [])
+    return layout, Series([(labels[0], read_run(source, first + 1, 0))], TimeAxis(rate_hz), [])
+
+
+def _traces(layout: Layout, series: Series, options: Options, facts: dict[str, str]) -> list[Trace]:
+    source, above = layout.source, layout.titles
+    if len(series.columns) > 3 and not options.channels:
+        names = ", ".join(label.text[:40] for label, _ in series.columns[:20] if label.text)
+        raise source.error(
+            f"has {len(series.columns)} columns of samples{names and f' ({names})'}; say which are "
+            f"one record, as in --columns time,-,ns,ew,ud, or {RUNS_ON_HINT}"
+        )
+    found, stated = max(len(values) for _, values in series.columns), titles.stated_count(above)
     if stated and found < stated:
         raise source.wrong_count(stated, found)
+    if (scale := titles.stated_scale(above)) and not options.gal_per_count:
+        series.notes.append(f"{source}: its title says '{scale[:60]}', which was not applied")
+    is_labelled = any(label.is_known for label in layout.labels)
+    unread = sum(not (is_comment(line) or titles.states_a_fact(line)) for line in above)
+    if unread >= HEADER_LINES and not is_labelled:
+        series.notes.append(
+            f"{source}: no reader knows its header, so it is read as plain columns; --columns "
+            "says what they hold"
+        )
     traces = []
     for label, values in series.columns:
         unit = _unit(layout, label, "acceleration")
@@ -80,21 +112,11 @@ def read_plain(layout: Layout, options: Options) -> list[Trace]:
         if unit and unit.quantity == "counts" and not gal_per_count:
             raise source.error("holds counts; give --gain, the gal per count")
         values *= gal_per_count or _factor(source, label, unit, options.unit, "gal|g|m/s2")
-        times_s = series.axis.times_s
-        component = Component(
-            values,
-            times_s=None if times_s is None else times_s[: len(values)],
-            gal_per_count=gal_per_count,
-        )
-        trace = Trace(
-            source,
-            component,
-            _direction(layout, label, series),
-            series.axis.rate_hz,
-            series.start_utc,
-            Station(station=stated_station(layout.titles)),
-        )
-        trace.notes = list(series.notes)
+        times_s = None if series.axis.times_s is None else series.axis.times_s[: len(values)]
+        component = Component(values, times_s, gal_per_count=gal_per_count)
+        trace = Trace(source, component, _direction(layout, label, series), series.axis.rate_hz)
+        trace.start_utc, trace.notes = series.start_utc, list(series.notes)
+        trace.station = Station(station=titles.stated_station(above))
         if not series.start_utc and series.first_s is not None:
             trace.identity["start times"] = f"{series.first_s:.6f} s"
         if facts:
@@ -105,31 +127,11 @@ def read_plain(layout: Layout, options: Options) -> list[Trace]:
     return traces
 
 
-def _below_count(layout: Layout, options: Options) -> Series | None:
-    """The table below a first line such as `1560` or `1560 0.02`, if that counts its rows."""
-    source = layout.source
-    lines = source.head_lines[layout.first_line - 1 :][:20]
-    first = re.fullmatch(r"\s*([1-9]\d{1,8})(?:[\s,;]+(0?[.,]\d+|\d+))?[\s,;]*", lines[0])
-    if not first or "." not in "".join(lines[1:]):
-        return None
-    with suppress(BadInput):
-        if below := find_layout(source, layout.first_line + 1):
-            below = replace(below, titles=layout.titles)
-            if len(below.shape) == len(layout.shape):
-                below = replace(below, labels=layout.labels)
-            series = read_series(below, "acceleration", options.rate_hz)
-            if len(series.columns[0][1]) == int(first[1]):
-                note = f"'{lines[0].strip()}' counts the rows, and is no sample"
-                series.notes.append(source.about(note, layout.first_line))
-                return series
-    return None
-
-
 def _direction(layout: Layout, label: Label, series: Series) -> Direction:
     if label.is_directed:
         return label.direction
     if len(series.columns) == 1:
-        return stated_direction(layout.titles)
+        return titles.stated_direction(layout.titles)
     # Its label is kept for a note, unless the labels only number the columns.
     names = {re.sub(r"\d+", "", each.text) for each, _ in series.columns}
     return Direction("unnamed", label=label.text if len(names) > 1 else "")
@@ -137,7 +139,7 @@ def _direction(layout: Layout, label: Label, series: Series) -> Direction:
 
 def _unit(layout: Layout, label: Label, quantity: str) -> Unit | None:
     """The column's own unit, else the one that a title gives for all."""
-    unit = label.unit if label.unit or label.has_strange_unit else stated_unit(layout.titles)
+    unit = label.unit if label.unit or label.has_strange_unit else titles.stated_unit(layout.titles)
     if unit and unit.quantity not in (quantity, "counts"):
         raise layout.source.error(f"'{label.text}' is in {unit.name}, no unit of {quantity}")
     return unit
@@ -146,79 +148,14 @@ def _unit(layout: Layout, label: Label, quantity: str) -> Unit | None:
 def _factor(
     source: Source, label: Label, stated: Unit | None, given: Unit | None, choices: str
 ) -> float:
-    if stated and given and not math.isclose(stated.factor, given.factor):
-        raise source.error(f"is in {stated.name}, but --units says {given.name}")
+    if stated:
+        Options(unit=given).confirm_unit(source, stated)
     if unit := stated or given:
         return unit.factor
     if label.has_strange_unit:
         raise source.error(f"the unit of '{label.text}' is not known; give --units {choices}")
     which = f" for '{label.text}'" if label.text else ""
     raise source.error(f"states no unit{which}; give --units {choices}")
-
-
-def given_unit(units: str | None, quantity: str, choices: str) -> Unit | None:
-    unit = None if units is None else parse_unit(units)
-    if units is not None and (unit is None or unit.quantity != quantity):
-        raise BadInput(f"--units: '{units}' is not a unit of {quantity}; use {choices}")
-    return unit
-
-
-def _table(path: StrPath) -> Layout:
-    source = Source(path)
-    layout = find_layout(source) if source.is_text else None
-    if layout is None:
-        raise source.error("holds no columns of numbers" if source.size else "is empty")
-    return layout
-
-
-def read_groups(path: StrPath) -> dict[str, Group]:
-    """A table's rows for each name in a column such as `trace`; with none, all under ""."""
-    layout = _table(path)
-    key = _key_column(layout)
-    if key is None:
-        return {"": _numbers(layout)}
-    names: dict[str, int] = {}
-
-    def number_of(cell: str) -> int | None:
-        name = cell.strip().lower()
-        return names.setdefault(name, len(names)) if name else None
-
-    keys = Rows(layout, [key], {key: number_of}).columns[key]
-    if len(names) > _MAX_GROUPS:  # They name the points, or are values.
-        return {"": _numbers(layout)}
-    columns, line_of = _numbers(layout, without=key)
-    if any(len(values) != len(keys) for values in columns.values()):
-        raise layout.source.error("its last rows have empty cells")
-
-    def group(rows: NDArray[np.intp]) -> Group:
-        own = {label: values[rows] for label, values in columns.items()}
-        return Group(own, lambda row: line_of(int(rows[row])))
-
-    return {name: group(np.flatnonzero(keys == number)) for name, number in names.items()}
-
-
-def _key_column(layout: Layout) -> int | None:
-    for column, (kind, label) in enumerate(zip(layout.shape, layout.labels, strict=True)):
-        is_named = re.match(r"(?i)trace|comp|chan|curve|line|series|name|id\b|成分", label)
-        is_direction = parse_direction(layout.first_cell(column)).kind != "unnamed"
-        if kind == TEXT and (is_named or is_direction):
-            return column
-        is_whole = layout.first_cell(column) in ("0", "1")
-        if kind == NUMERIC and is_named and is_whole and layout.shape.count(NUMERIC) == 3:
-            return column
-    return None
-
-
-def _numbers(layout: Layout, without: int | None = None) -> Group:
-    numeric = [column for column in layout.columns_of(NUMERIC) if column != without]
-    if not numeric:
-        raise layout.source.error("holds no columns of numbers")
-    named: dict[str, Floats] = {}
-    rows = Rows(layout, numeric)
-    for column, values in rows.columns.items():
-        name = layout.labels[column] or f"column {column + 1}"
-        named[f"{name} {column + 1}" if name in named else name] = values
-    return Group(named, rows.line_of)
 
 
 def read_displacement(
@@ -228,7 +165,7 @@ def read_displacement(
     given = given_unit(units, "displacement", "cm, mm or m")
     if rate_hz is not None:
         check_rate(rate_hz, "--rate")
-    layout = _table(path)
+    layout = table_at(path)
     source = layout.source
     series = read_series(layout, "displacement", rate_hz)
     if len(series.columns) > 1:

@@ -17,6 +17,8 @@ from host.formats.text.layout import Layout
 from host.formats.text.titles import stated_direction
 from host.record import Floats
 
+RUNS_ON_HINT = "give --columns ns... if one component runs on along the rows"
+
 CellReader = Callable[[str], float | None]
 
 
@@ -152,7 +154,10 @@ class Rows:
         if len(cells) > self._width:
             cells = cells[: _before_comment(cells)]
         if len(cells) > self._width or (len(cells) < self._width and not dialect.separator):
-            raise source.error(f"has {len(cells)} cells where the rows have {self._width}", line)
+            hint = f"; {RUNS_ON_HINT}" * (len(cells) < self._width > 3)
+            raise source.error(
+                f"has {len(cells)} cells where the rows have {self._width}{hint}", line
+            )
         row = []
         for column in self._wanted:
             cell = cells[column] if column < len(cells) else ""

@@ -31,8 +31,8 @@ _STATION_FACT = re.compile(rf"(?i)\W*station(?:[ _]?(?:code|id))?{_IS}([a-z0-9]+
 
 
 def states_a_fact(title: str) -> bool:
-    facts = (_UNIT_FACT, _RATE_FACT, _STEP_FACT, _COUNT_FACT, _DIRECTION_FACT, _SCALE_FACT)
-    return any(fact.search(folded(title)) for fact in facts)
+    facts = (_RATE_FACT, _STEP_FACT, _COUNT_FACT, _DIRECTION_FACT, _SCALE_FACT)
+    return any(fact.search(folded(title)) for fact in facts) or bool(stated_unit([title]))
 
 
 def stated_scale(titles: list[str]) -> str | None:

@@ -175,6 +175,8 @@ def test_at2_styles(tmp_path, style):
         ("Friuli, 5/6/1976, Tolmezzo, N21W", "ns", 339, "Tolmezzo"),
         ("Iwate, 6/13/2008, IWTH25, EW", "ew", 90, "IWTH25"),
         ("El Mayor, 4/4/2010, Array #12, HNZ", "ud", None, "Array #12"),
+        ("Mineral, 8/23/2011, CBN, BHZ00", "ud", None, "CBN"),
+        ("Mineral, 8/23/2011, CBN, BH200", "ew", None, "CBN"),
         ("Landers 06/28/92 1158, LUCERNE 260", "ew", 260, "LUCERNE"),
         *((f"Tabas, 9/16/1978, Tabas, {each}", "ns", None, "Tabas") for each in ("L", "H1", "FN")),
         *((f"Tabas, 9/16/1978, Tabas, {each}", "ew", None, "Tabas") for each in ("T", "H2", "FP")),
@@ -267,6 +269,9 @@ def test_usc_volume_two_gives_its_acceleration(tmp_path):
     record = host.read(save(tmp_path, content))
     assert_samples(record, {"ns": NS}, rate_hz=50)
     assert (record.components["ns"].azimuth_deg, record.components["ns"].sensor) == (352, None)
+    path = save(tmp_path, content.replace("IN UNITS CM/SEC/SEC", ""))
+    assert "--units" in refusal(path)
+    assert_samples(host.read(path, units="gal"), {"ns": NS}, rate_hz=50)
 
 
 def without_last_line(content):

@@ -1,6 +1,7 @@
 """miniSEED, StationXML and SAC as other programs write them: ObsPy makes every file here."""
 
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import obspy
@@ -9,6 +10,7 @@ from obspy.core import inventory as xml
 from obspy.io.sac import SACTrace
 
 import host
+from tests.support.agency_files import mseed3
 from tests.support.record_files import NS, assert_samples, refusal, save
 
 START = obspy.UTCDateTime(2024, 1, 1, 7, 10, 10, 5000)
@@ -161,6 +163,112 @@ def test_faults_of_sac(tmp_path):
     whole = sac(tmp_path, NS).read_bytes()
     assert "says 40 samples, but it holds 38" in refusal(save(tmp_path, whole[:-8]), units="gal")
     assert "cut short" in refusal(save(tmp_path, whole[:400]))
+
+
+def test_a_record_sent_twice_is_read_once(tmp_path):
+    path = mseed(tmp_path, trace("HNN", COUNTS[0, :900]), trace("HNN", COUNTS[0, 700:], late_s=7))
+    record = host.read(path, gal_per_count=1)
+    assert_samples(record, {"ns": COUNTS[0]})
+    assert "200 samples twice" in record.notes[0]
+
+
+def located(*ids):
+    traces = [trace(name[3:], COUNTS[at % 3] + at // 3) for at, name in enumerate(ids)]
+    for each, name in zip(traces, ids, strict=True):
+        each.stats.location = name[:2]
+    return traces
+
+
+def test_each_channel_may_have_a_location_code_of_its_own(tmp_path):
+    record = host.read(mseed(tmp_path, *located("38.HNN", "39.HNE", "37.HNZ")), gal_per_count=1)
+    assert_samples(record, dict(zip(("ns", "ew", "ud"), COUNTS, strict=True)))
+    assert "(38, 39, 37)" in record.notes[0]
+    mixed = mseed(tmp_path, *located("00.HNN", "00.HNE", "10.HNZ"))
+    assert "--channels" in refusal(mixed, gal_per_count=1)
+
+
+@pytest.mark.parametrize("channels", ["4,5,6", [6, 4, 5], ".10.", "10.HN?"])
+def test_two_sensors_are_listed_and_one_is_chosen(tmp_path, channels):
+    path = mseed(tmp_path, *located(*(f"{at}.HN{axis}" for at in ("00", "10") for axis in "NEZ")))
+    message = refusal(path, gal_per_count=1)
+    assert "4 (XX.TEST.10.HNN)" in message and "--channels 1,2,3" in message
+    record = host.read(path, gal_per_count=1, channels=channels)
+    assert_samples(record, dict(zip(("ns", "ew", "ud"), COUNTS + 1, strict=True)))
+    assert "'7' is none of these: 1 (" in refusal(path, gal_per_count=1, channels="7")
+    assert "names 6 of these" in refusal(path, gal_per_count=1, channels="TEST")
+
+
+def test_stages_that_disagree_with_the_sensitivity_are_told(tmp_path):
+    described = channel("HNN", sensitivity=4e7)
+    described.response.response_stages = [
+        xml.ResponseStage(1, 0.4, 1, "m/s**2", "V"),
+        xml.ResponseStage(2, 1e6, 1, "V", "count"),
+    ]
+    stationxml(tmp_path, described)
+    path = mseed(tmp_path, trace("HNN", np.int32([0, 400_000, -400_000])))
+    (note,) = host.read(path).notes
+    assert "1 gal by the overall" in note and "100 gal by the stages" in note
+    assert_samples(host.read(path, gal_per_count=0.00025), {"ns": [0, 100, -100]})
+
+
+@pytest.mark.parametrize(
+    ("code", "azimuth", "dip", "name", "used"),
+    [("HNZ", 0, 0, "ud", "code"), ("HNE", 0, -90, "ud", "angles"), ("HNN", 80, 0, "ew", "angles")],
+)
+def test_a_code_that_disagrees_with_its_angles_is_told(tmp_path, code, azimuth, dip, name, used):
+    stationxml(tmp_path, channel(code, azimuth, dip))
+    record = host.read(mseed(tmp_path, trace(code)))
+    assert (
+        list(record.components) == [name]
+        and f"disagrees with its code; the {used}" in record.notes[0]
+    )
+
+
+def test_sac_that_has_a_dip_for_its_incidence(tmp_path):
+    record = host.read(sac(tmp_path, NS, kcmpnm="HNE", cmpaz=90, cmpinc=0), units="gal")
+    assert_samples(record, {"ew": NS}, within_gal=1e-3)
+    assert "cmpinc of 0 disagrees" in record.notes[0]
+
+
+def test_sac_counts_that_are_marked_as_acceleration(tmp_path):
+    path = sac(tmp_path, COUNTS[0], kstnm="TEST", idep="iacc")
+    assert "give --gain" in host.read(path).notes[0]
+    record = host.read(path, stationxml=stationxml(tmp_path, channel("HNN"), name="a.txt"))
+    assert_samples(record, {"ns": COUNTS[0] * 2e-4})
+    assert "but holds counts" in record.notes[0]
+
+
+def test_alphanumeric_sac(tmp_path):
+    path = tmp_path / "quake.txt"
+    SACTrace.read(sac(tmp_path, NS[:38], kcmpnm="HNE", kstnm="TEST")).write(str(path), ascii=True)
+    record = host.read(path, units="gal")
+    assert_samples(record, {"ew": NS[:38]}, within_gal=1e-3)
+    assert record.station == "TEST"
+    cut = "".join(path.read_text().splitlines(keepends=True)[:-1])
+    assert "says 38 samples, but it holds 37" in refusal(save(tmp_path, cut), units="gal")
+
+
+def test_miniseed_3(tmp_path):
+    content = mseed3(COUNTS[0])
+    stationxml(tmp_path, channel("HNE", 90))
+    record = host.read(save(tmp_path, content, "quake.mseed"))
+    assert_samples(record, {"ew": COUNTS[0] * 2e-4})
+    assert record.start_utc == datetime(2024, 1, 1, 7, 10, 10, 5000, tzinfo=UTC)
+    for damaged in (content[:-9], content[:300] + b"\x55" + content[301:]):
+        assert "cut short" in refusal(save(tmp_path, damaged), gal_per_count=1)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_evt_gives_what_obspy_does(tmp_path):
+    path = Path(obspy.__file__).parent / "io/kinemetrics/tests/data/BX456_MOLA-02351.evt"
+    assert "holds 6 channels" in refusal(path)
+    record, stream = host.read(path, channels="4,5,6"), obspy.read(path)
+    # ObsPy's g is 9.81 m/s².
+    expected = [each.data * each.stats.calib * 980.665 / 9.81 for each in stream[3:]]
+    assert_samples(record, dict(zip(("ns", "ew", "ud"), expected, strict=True)), 250, 1e-6)
+    assert (record.station, record.latitude_deg) == ("MOLA", 51.21441)
+    assert record.start_utc == datetime(2012, 1, 17, 9, 54, 36, tzinfo=UTC)
+    assert "cut short" in refusal(save(tmp_path, path.read_bytes()[:-1000]), channels="1")
 
 
 def test_several_nameless_traces_are_not_called_an_overlap(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import host
-from tests.support.record_files import EW, GAL_PER_G, NS, UD, assert_samples, refusal, save
+from tests.support.record_files import EW, GAL_PER_G, NS, UD, assert_samples, printed, refusal, save
 
 ALL = {"ns": NS, "ew": EW, "ud": UD}
 BOTH = {"rate_hz": 100, "units": "gal"}
@@ -158,3 +158,74 @@ def test_steps_that_alternate_are_no_rounding(tmp_path, steps_s):
     times = np.cumsum(steps_s * 500).round(3)
     path = save(tmp_path, table("time (s),acc (gal)", times, [1.5] * 1000))
     assert host.read(path).components["ns"].times_s is not None
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Archive v 1.0\n",
+        "CITATION: An archive, v 1.0\nUSER:\n",
+        "Set up by the town hall\n",
+        "Site Z\nRecorded in 1995\n",
+    ],
+)
+def test_free_text_is_no_header(tmp_path, above):
+    assert_samples(host.read(save(tmp_path, above + table("", NS)), **BOTH), {"ns": NS})
+
+
+@pytest.mark.parametrize(("title", "name"), [("El Centro UP (gal)", "ud"), ("Kobe EW gal", "ew")])
+def test_a_title_just_above_one_column_may_label_it(tmp_path, title, name):
+    assert_samples(host.read(save(tmp_path, table(title, NS)), rate_hz=100), {name: NS})
+
+
+def test_a_title_of_two_words_does_not_label_two_columns(tmp_path):
+    text = table("Acceleration record", T, NS).replace(",", " ")
+    assert_samples(host.read(save(tmp_path, text), **BOTH), {"ns": NS})
+
+
+def test_the_header_of_an_unknown_agency_is_called_that(tmp_path):
+    header = "".join(f"Some line {number} of five words\n" for number in range(8))
+    path = save(tmp_path, header + table("", UD, NS, EW).replace(",", " "))
+    assert "in no format that yure reads: JMA" in refusal(path)
+    assert "no reader knows its header" in host.read(path, **BOTH).notes[0]
+    record = host.read(path, columns="ud,ns,ew", **BOTH)
+    assert_samples(record, ALL)
+    assert not record.notes
+    path = save(tmp_path, "ARCHIVO ESTANDAR DE ACELERACION:\n" + path.read_text())
+    assert "UNAM, which yure does not read. It reads JMA" in refusal(path, **BOTH)
+
+
+def test_columns_says_what_a_wide_table_holds(tmp_path):
+    path = save(tmp_path, table("t,p1,p2,p3,p4,p5", T * 1000, NS, UD, EW / GAL_PER_G, NS, NS))
+    assert "--columns time,-,ns,ew,ud" in refusal(path, **BOTH)
+    record = host.read(path, columns="time (ms),-,ud (gal),ew (g),ns (gal),-")
+    assert_samples(record, ALL)
+    assert "--columns has 2 labels, but the rows have 6 cells" in refusal(path, columns="time,ns")
+
+
+def test_samples_that_run_on_along_the_rows(tmp_path):
+    path = save(tmp_path, "Test 1\n38 0.01\n" + printed(EW[:38], "{:9.3f}".format, 8))
+    assert "--columns ns..." in refusal(path, **BOTH)
+    assert_samples(host.read(path, columns="ew...", **BOTH), {"ew": EW[:38]})
+
+
+@pytest.mark.parametrize("header", ["T(s),Sae(g)", "T (s),A (g)", "t,Sa (g)"])
+def test_a_design_spectrum_is_no_record(tmp_path, header):
+    assert "a table of spectra" in refusal(save(tmp_path, table(header, 5 * T, abs(NS) / 1000)))
+
+
+def test_a_row_for_each_axis_is_not_three_times_the_rate(tmp_path):
+    text = table("time (s),acc (gal)", np.repeat(T, 3), np.c_[NS, EW, UD].ravel())
+    assert "3 rows for each time" in refusal(save(tmp_path, text))
+
+
+def test_the_tables_of_phones(tmp_path):
+    nanoseconds = 1_577_934_245_000_000_000 + np.arange(len(T)) * 10**7
+    logger = table("time,seconds_elapsed,z,y,x", nanoseconds, T, UD, EW, NS)
+    record = host.read(save(tmp_path, logger), units="gal")
+    assert_samples(record, ALL)
+    assert record.start_utc.isoformat() == "2020-01-02T03:04:05+00:00"
+    linear = table("time,ax (m/s^2),ay (m/s^2),az (m/s^2),aT (m/s^2)", T, NS, EW, UD, abs(NS))
+    assert_samples(host.read(save(tmp_path, linear)), {n: 100 * v for n, v in ALL.items()})
+    force = table("time,gFx,gFy,gFz,TgF", T, *(v / GAL_PER_G for v in (NS, EW, UD, NS)))
+    assert_samples(host.read(save(tmp_path, force)), ALL)

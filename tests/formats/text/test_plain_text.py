@@ -8,7 +8,7 @@ from hypothesis import given, strategies as st
 
 import host
 from host.formats import read_displacement, read_text
-from host.formats.text.plain import read_groups
+from host.formats.text.points import read_groups
 from tests.support.record_files import EW, GAL_PER_G, NS, UD, assert_samples, refusal, save
 
 ALL = {"ns": NS, "ew": EW, "ud": UD}
