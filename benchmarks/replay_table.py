@@ -30,7 +30,7 @@ def main() -> int:
     motion = distant_earthquake(40)
     acc_gal = np.resize(motion.acc_gal, (round(120 * motion.rate_hz), 3))
     with TemporaryDirectory() as folder:
-        for index, scale in enumerate(np.geomspace(0.2, 4, RECORDS)):  # Alert levels 1 to 4.
+        for index, scale in enumerate(np.geomspace(0.2, 4, RECORDS)):  # From weak to very strong.
             columns = zip(("ns", "ew", "ud"), (scale * acc_gal).round(3).T, strict=True)
             record = yure.Record({n: yure.Component(acc) for n, acc in columns}, motion.rate_hz)
             yure.write(record, folder, f"quake{index}", "csv")

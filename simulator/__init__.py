@@ -5,9 +5,13 @@ package costs nothing.
 """
 
 from importlib import import_module
+from pkgutil import extend_path
 from typing import Any
 
 from simulator.errors import SimulatorError
+
+# A user's own folder of this name, if it has no __init__.py, would otherwise be hidden by ours.
+__path__ = extend_path(__path__, __name__)
 
 _MODULE_OF = {
     "Motion": "simulator.motions.motion",

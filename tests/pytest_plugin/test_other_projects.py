@@ -123,3 +123,14 @@ def test_a_project_keeps_its_own_modules_of_our_names(tmp_path, folder):
     printed = run_pytest(tmp_path)
     assert "1 passed, 1 error" in printed, printed
     assert f"{tmp_path / folder / 'host.py'} hides yure's package `host`" in printed
+
+
+def test_a_project_keeps_its_own_folders_that_are_no_packages(tmp_path):
+    for name in ("host", "simulator"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "lift.py").write_text("FLOORS = 12")
+    (tmp_path / "test_own.py").write_text(
+        "import host.lift, simulator.lift\n"
+        "def test_own(): assert host.lift.FLOORS == simulator.lift.FLOORS\n"
+    )
+    assert "1 passed" in (printed := run_pytest(tmp_path)), printed
