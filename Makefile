@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export YURE_ARM_ROOT ?= $(CURDIR)/.arm
 
-.PHONY: demo test test-slow lint installs arm
+.PHONY: demo test test-slow lint installs arm windows
 
 demo: .venv/installed
 	@$(BIN)/yure demo
@@ -22,6 +22,9 @@ lint: .venv/installed-dev .stubs/installed
 
 installs: .venv/installed-dev
 	.ci/installs
+
+windows: .venv/installed
+	.ci/windows
 
 # Debian's 32-bit MicroPython, which runs the very machine code that an RP2040 gets.
 arm: $(YURE_ARM_ROOT)/usr/bin/micropython
