@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import platform
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -22,6 +23,8 @@ class ArmUnavailable(SimulatorError):
 
 def find_root() -> Path:
     """The folder that holds the ARM MicroPython: YURE_ARM_ROOT, or else the checkout's `.arm`."""
+    if platform.system() != "Linux":
+        raise ArmUnavailable("the arm engine needs Linux; the python engine gives the same results")
     root = Path(os.environ.get("YURE_ARM_ROOT") or compiler.SOURCE_ROOT / ".arm")
     if not (root / "usr/bin/micropython").is_file():
         raise ArmUnavailable(

@@ -51,6 +51,9 @@ def test_wildcards_expand_and_a_japanese_code_page_is_readable():
         "selftest",
         "clock sync",
         "log",
+        "trigger",
+        "lock set",
+        "lock clear",
         "ack",
         "relay test 1 --seconds 1",
         "maxima clear",
@@ -64,7 +67,8 @@ def test_wildcards_expand_and_a_japanese_code_page_is_readable():
         "events delete 1 --yes",
     ],
 )
-def test_a_technicians_command(line):
+def test_a_technicians_command(line, monkeypatch):
+    monkeypatch.setenv("YURE_PASSPHRASE", "a long enough passphrase")
     assert run([*line.split(), "-p", PORT]) == 0
 
 
@@ -76,6 +80,7 @@ def test_a_technicians_command(line):
         ("report quake.csv --output report.html", "report.html"),
         ("analyze quake.csv --table table.csv", "table.csv"),
         ("replay quake.csv --table relays.csv", "relays.csv"),
+        ("building --floor 0=quake.csv --floor 9=quake.csv --output site.html", "site.html"),
         ("shaketable 1 --output table", "table"),
         ("firmware build --output board", "board"),
     ],
@@ -87,7 +92,12 @@ def test_a_command_that_writes_files(line, made):
 
 @pytest.mark.parametrize(
     ("line", "advice"),
-    [("simulate --link port", "--listen"), ("serve", "Linux"), (f"status -p {PORT}", "its port")],
+    [
+        ("simulate --link port", "--listen"),
+        ("serve", "Linux"),
+        ("demo --engine arm", "python engine"),
+        (f"status -p {PORT}", "its port"),
+    ],
 )
 def test_what_cannot_work_says_so_in_one_line(line, advice, capsys):
     with yure.VirtualRecorder(state_dir="site"):

@@ -105,7 +105,7 @@ def _require_extra() -> None:
     from importlib.util import find_spec
 
     if sys.platform == "win32":
-        raise BadInput("the station service needs Linux or another Unix")
+        raise BadInput("the station service needs Linux; on this computer, use `yure monitor`")
     if missing := [
         name for name in ("aiohttp", "paho", "pymodbus", "apprise") if not find_spec(name)
     ]:
