@@ -21,6 +21,7 @@ GAL_PER_M_S2 = 100.0
 _NOMINAL_AZIMUTH_DEG = {"ns": 0, "ew": 90}
 #: SEED keeps the letters N and E for axes within this angle of north and east.
 _TURNED_DEG = 5
+_SEED_CODE = re.compile(r"[A-Z]{2}[NE12]")
 _SITE = ("station_name", "latitude_deg", "longitude_deg", "elevation_m")
 
 Floats = NDArray[np.float64]
@@ -167,6 +168,30 @@ class Record:
         }
         return replace(self, components=components)
 
+    def rotated(self, azimuth_deg: float = 0.0) -> "Record":
+        """With one horizontal along this azimuth, and the other at right angles to it.
+
+        The one nearer the north-south axis is `ns`, and `ew` is 90° clockwise of it.
+        """
+        if not -360 <= azimuth_deg <= 360:
+            raise BadInput(f"an azimuth is from -360 to 360 degrees, not {azimuth_deg:g}")
+        even = self.without_offset().evenly_sampled()
+        north, east = _north_and_east(even)
+        first_deg = azimuth_deg - (90 if 45 < azimuth_deg % 180 < 135 else 0)
+        components = dict(even.components)
+        for name, digit, turn_deg in (("ns", "1", 0), ("ew", "2", 90)):
+            towards_deg = round((first_deg + turn_deg) % 360, 9)
+            angle, old = np.radians(towards_deg), components[name]
+            letter = digit if _is_off_compass(name, towards_deg) else name[0].upper()
+            components[name] = replace(
+                old,
+                acc_gal=north * np.cos(angle) + east * np.sin(angle),
+                azimuth_deg=towards_deg,
+                channel=old.channel[:2] + letter if _SEED_CODE.fullmatch(old.channel) else "",
+            )
+        towards = " and ".join(f"{n} along {components[n].azimuth_deg:g}°" for n in ("ns", "ew"))
+        return replace(even, components=components, notes=(*even.notes, f"rotated: {towards}"))
+
     def evenly_sampled(self) -> "Record":
         """Every component at `rate_hz` and of one length.
 
@@ -185,7 +210,29 @@ def is_turned(record: Record, name: str) -> bool:
     azimuth_deg = record.components[name].azimuth_deg
     if name == "ud" or azimuth_deg is None:
         return False
+    return _is_off_compass(name, azimuth_deg)
+
+
+def _is_off_compass(name: str, azimuth_deg: float) -> bool:
     return abs((azimuth_deg - _NOMINAL_AZIMUTH_DEG[name] + 180) % 360 - 180) > _TURNED_DEG
+
+
+def _north_and_east(record: Record) -> Floats:
+    """The horizontal motion of an evenly sampled record. Its axes need not be at right angles."""
+    if not {"ns", "ew"} <= set(record.components):
+        raise BadInput("the record cannot be rotated: that takes both horizontal components")
+    pair = record.components["ns"], record.components["ew"]
+    if pair[0].sensor != pair[1].sensor:
+        raise BadInput(
+            "the record cannot be rotated, as its horizontals' sensors differ;"
+            " rotate the corrected CSV that `yure integrate --output` writes"
+        )
+    if None in (azimuths_deg := [each.azimuth_deg for each in pair]):
+        raise BadInput("the record cannot be rotated: it does not say which way its axes point")
+    angles = np.radians(np.array(azimuths_deg, float))
+    if abs(np.sin(angles[1] - angles[0])) < 0.5:
+        raise BadInput("the record cannot be rotated: its horizontals point nearly the same way")
+    return np.linalg.solve(np.c_[np.cos(angles), np.sin(angles)], [each.acc_gal for each in pair])
 
 
 def channel_code(record: Record, name: str) -> str:

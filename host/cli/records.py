@@ -50,6 +50,12 @@ class Reading:
         str | None,
         typer.Option(metavar="LIST", help="What the columns of plain text hold, as time,-,ew,ns."),
     ] = None
+    rotate_deg: Annotated[
+        float | None,
+        typer.Option(
+            "--rotate", metavar="DEG", help="Turn the horizontals to this azimuth; 0 is north."
+        ),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         return asdict(self)

@@ -39,6 +39,7 @@ def read(
     align: bool = False,
     channels: Names = None,
     columns: Names = None,
+    rotate_deg: float | None = None,
 ) -> Record:
     """Read one record from one file or ZIP, or from a file for each component, in any order.
 
@@ -46,7 +47,8 @@ def read(
     does not, and may not contradict it. `stationxml` describes miniSEED or SAC where no such file
     lies beside it or among the paths. `align` cuts components that start at different times to
     their latest start. `channels` chooses among more than three, and `columns` labels those of
-    plain text. Dated files that follow without a gap are joined. Raises `BadInput`.
+    plain text. `rotate_deg` is the azimuth for `Record.rotated`. Dated files that follow without a
+    gap are joined. Raises `BadInput`.
     """
     files = [
         each for path in paths for each in ([path] if isinstance(path, str | os.PathLike) else path)
@@ -63,6 +65,8 @@ def read(
             raise sources[0].unknown_format()
         traces = joined(_traces(waveforms, options))
         record = assemble(_one_sensor(traces, options, waveforms), options, align)
+    if rotate_deg is not None:
+        record = record.rotated(rotate_deg)
     return replace(record, notes=(*notes_beside([each.path for each in waveforms]), *record.notes))
 
 

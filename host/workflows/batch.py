@@ -86,8 +86,10 @@ def tabulate(
     found = files_under(paths, besides)
     if table is not None:
         found = _without_table(found, Path(table))
-    grouping = {key: value for key, value in read_options.items() if key != "align"}
-    groups = _joined_by_name(group(found, **grouping), read_options)
+    grouping = {
+        key: value for key, value in read_options.items() if key not in ("align", "rotate_deg")
+    }
+    groups = _joined_by_name(group(found, **grouping), read_options | {"rotate_deg": None})
     if not groups:
         raise BadInput("there is no record among the files")
     results = map_on_cores(partial(_attempt, job), groups, progress)

@@ -12,7 +12,7 @@ from host.cli.analysis_options import (
 )
 from host.cli.commands import displacement, spectra
 from host.cli.options import Files, Json, Table, option_groups
-from host.cli.output import print_json, printable, progress
+from host.cli.output import print_json, printable, progress, warn
 from host.cli.records import Locale, Preparation, Reading
 from host.cli.views import analysis as views
 from host.cli.views.table import print_table_run
@@ -77,3 +77,29 @@ def report(
         print_json({"output": str(output)})
     else:
         print(printable(f"Wrote {output}"))
+
+
+@app.command()
+@option_groups
+def convert(
+    reading: Reading,
+    files: Files,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")
+    ],
+    format: Annotated[
+        str, typer.Option("--format", metavar="mseed|sac|knet|csv", help="The format to write.")
+    ] = "csv",
+    as_json: Json = False,
+) -> None:
+    """Write a record in another format, or with --rotate along other axes."""
+    from host.formats import write, written_paths
+
+    record, stem = reading.load(files), files[0].stem
+    if output.is_dir():
+        check_outputs(files, *written_paths(output, stem, format.lower(), record.components))
+    paths = [str(path) for path in write(record, output, stem, format.lower(), warn=warn)]
+    if as_json:
+        print_json({"files": paths})
+    else:
+        print(printable("\n".join(f"Wrote {path}" for path in paths)))
