@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from onboard.mounting import DIRECTIONS
 from simulator import fields
 from simulator.device.hardware import Hardware
 from simulator.device.line import HARMS
@@ -38,6 +39,8 @@ SENSOR_KEYS: dict[str, Check] = {
     "natural_frequency_hz": number(1, 100),
     "damping": number(5, 10_000),
     "balance_gravity": flag,
+    "mounting": per_channel(choice(DIRECTIONS)),
+    "azimuth_deg": number(-360, 360),
     **IMPERFECTIONS,
 }
 

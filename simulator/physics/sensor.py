@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from onboard.mounting import DIRECTIONS, UPRIGHT, is_square
 from simulator.errors import SimulatorError
 from simulator.motions.motion import CHANNELS, GAL_PER_G, Floats
 
@@ -21,12 +22,15 @@ MAX_STRETCH_S = 5.0
 
 @dataclass(frozen=True, kw_only=True)
 class SensorModel:
-    """What is bolted to the table. Each triple is ns, ew, ud."""
+    """What is bolted to the table. Each triple is of its outputs, ns, ew and ud when upright."""
 
     #: "servo" is the band-pass 2hω·s / (s² + 2hω·s + ω²); "flat" passes everything, gravity too.
     kind: str = "servo"
     natural_frequency_hz: float = 5.0
     damping: float = 240.0
+    #: Which way the three outputs point, if north is taken to lie at `azimuth_deg`.
+    mounting: tuple[str, ...] = UPRIGHT
+    azimuth_deg: float = 0.0
     #: Cancels 1 g on the vertical, as a force-balance sensor's spring does.
     balance_gravity: bool = False
     gain: Triple = (1.0, 1.0, 1.0)
@@ -55,6 +59,11 @@ class SensorModel:
             raise SimulatorError(f"the sensor is servo or flat, not {self.kind!r}")
         if not (1 <= self.natural_frequency_hz <= 100 and 5 <= self.damping <= 10_000):
             raise SimulatorError("a servo sensor has 1 to 100 Hz and a damping of 5 to 10000")
+        if not is_square(self.mounting):
+            raise SimulatorError(
+                "a mounting has one of north and south, one of east and west, and one of up and"
+                f" down, not {', '.join(self.mounting)}"
+            )
         for channel in (*self.dead, *self.stuck):
             if channel not in CHANNELS:
                 raise SimulatorError(f"the channels are ns, ew and ud, not {channel!r}")
@@ -132,20 +141,38 @@ def _wander(model: SensorModel, state: SensorState, ground_gal: Floats, rate_hz:
 
 def _along_axes(model: SensorModel, ground_gal: Floats) -> Floats:
     """The ground's acceleration and gravity, as the tilted and imperfect axes feel them."""
-    axes = _axes(model.tilt_ns_deg, model.tilt_ew_deg, model.cross_axis)
+    level = _level_axes(tuple(model.mounting), model.azimuth_deg)
+    axes = _axes(level, model.tilt_ns_deg, model.tilt_ew_deg, model.cross_axis)
     felt: Floats = axes @ ground_gal + axes[:, 2:] * GAL_PER_G
     if model.balance_gravity:
-        felt[2] -= GAL_PER_G
+        felt -= np.array(level)[:, 2:] * GAL_PER_G
     return felt
 
 
 @lru_cache(maxsize=8)
-def _axes(tilt_ns_deg: float, tilt_ew_deg: float, cross_axis: float) -> Floats:
+def _level_axes(mounting: tuple[str, ...], azimuth_deg: float) -> tuple[Triple, ...]:
+    """Each output's direction as north, east and up, before any tilt."""
+    cos, sin = math.cos(math.radians(azimuth_deg)), math.sin(math.radians(azimuth_deg))
+    vectors = (
+        (cos, sin, 0),
+        (-cos, -sin, 0),
+        (-sin, cos, 0),
+        (sin, -cos, 0),
+        (0, 0, 1),
+        (0, 0, -1),
+    )
+    return tuple(vectors[DIRECTIONS.index(direction)] for direction in mounting)
+
+
+@lru_cache(maxsize=8)
+def _axes(
+    level: tuple[Triple, ...], tilt_ns_deg: float, tilt_ew_deg: float, cross_axis: float
+) -> Floats:
     north, east = math.radians(tilt_ns_deg), math.radians(tilt_ew_deg)
     cos_n, sin_n, cos_e, sin_e = math.cos(north), math.sin(north), math.cos(east), math.sin(east)
     raise_north = np.array([[cos_n, 0, sin_n], [0, 1, 0], [-sin_n, 0, cos_n]])
     raise_east = np.array([[1, 0, 0], [0, cos_e, sin_e], [0, -sin_e, cos_e]])
-    return np.where(np.eye(3, dtype=bool), 1.0, cross_axis) @ raise_east @ raise_north
+    return np.where(np.eye(3, dtype=bool), 1.0, cross_axis) @ level @ raise_east @ raise_north
 
 
 @lru_cache(maxsize=8)
