@@ -1,7 +1,9 @@
 """What a test may ask the table to play."""
 
 import os
-from contextlib import suppress
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from host.errors import BadInput
 from host.formats import read
 from host.record import Record
-from simulator import Motion, Scenario, load_scenario, scenario_names
+from simulator import Motion, Scenario, SimulatorError, load_scenario, scenario_names
 from simulator.motions.earthquakes import motion_for_class, motion_for_level
 from simulator.motions.motion import CHANNELS
 
@@ -19,7 +21,44 @@ ARRAY_RATE_HZ = 200.0
 _FEWEST_TIMES = 10
 
 
-def shake_order(
+@contextmanager
+def as_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except SimulatorError as error:
+        raise BadInput(str(error)) from None
+
+
+class Shakeable(ABC):
+    """One recorder's table, or the ground under several."""
+
+    def shake(
+        self,
+        motion: Any = None,
+        *,
+        level: int | None = None,
+        long_period_class: int | None = None,
+        rate_hz: float | None = None,
+        units: str | None = None,
+    ) -> float:
+        """Start a motion, and return how long it lasts. No time passes until `advance`.
+
+        Give the alert `level` or the `long_period_class` to reach, or a `motion`: a scenario's name
+        or file, a record's file or files, a `yure.Record`, or an array in gal with up to three
+        columns or rows.
+        """
+        order = _shake_order(motion, level, long_period_class, rate_hz, units)
+        with as_bad_input():
+            plan = plan_of(order)
+            self.play(plan, order)
+        return plan.duration_s
+
+    @abstractmethod
+    def play(self, plan: Scenario, order: dict[str, Any]) -> None:
+        """Start the plan that was made from the keys of a `shake` order."""
+
+
+def _shake_order(
     motion: Any,
     level: int | None,
     long_period_class: int | None,

@@ -1,30 +1,21 @@
 """A simulated recorder on a table, behind a port that the code under test opens."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from host.driver import Recorder
-from host.errors import BadInput
 from host.rig.rig import PATIENCE_S, Rig, passphrase
-from host.rig.shaking import plan_of, shake_order
+from host.rig.shaking import Shakeable, as_bad_input
 from host.rig.side_port import SidePort
-from simulator import Scenario, SimulatorError, VirtualRecorder
+from simulator import Scenario, VirtualRecorder
 from simulator.device.outputs import HealthChange, RelayChange
 from simulator.ports.server import HAS_TERMINALS, PortServer, advance_together
 
 
-@contextmanager
-def as_bad_input() -> Iterator[None]:
-    try:
-        yield
-    except SimulatorError as error:
-        raise BadInput(str(error)) from None
-
-
-class SimulatedRig(Rig):
+class SimulatedRig(Rig, Shakeable):
     """Only `advance` moves time. The recorder answers commands in between."""
 
     def __init__(
@@ -99,30 +90,9 @@ class SimulatedRig(Rig):
         """The motions, faults and changes of the outputs so far, each with its time."""
         return self._simulated.timeline()
 
-    def shake(
-        self,
-        motion: Any = None,
-        *,
-        level: int | None = None,
-        long_period_class: int | None = None,
-        rate_hz: float | None = None,
-        units: str | None = None,
-    ) -> float:
-        """Start a motion, and return how long it lasts. No time passes until `advance`.
-
-        Give the alert `level` or the `long_period_class` to reach, or a `motion`: a scenario's name
-        or file, a record's file or files, a `yure.Record`, or an array in gal with up to three
-        columns or rows.
-        """
-        order = shake_order(motion, level, long_period_class, rate_hz, units)
-        with as_bad_input():
-            return self.play(plan_of(order), order)
-
-    def play(self, plan: Scenario, order: dict[str, Any]) -> float:
-        """Start the plan that was made from the keys of a `shake` order."""
+    def play(self, plan: Scenario, order: dict[str, Any]) -> None:
         self._simulated.play(plan)
         self._note("shake", {"motion": plan.motions[0][1]} if "motion" in order else order)
-        return plan.duration_s
 
     def advance(self, seconds: float) -> None:
         with as_bad_input():

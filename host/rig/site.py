@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from typing import Any
 
 from host.errors import BadInput
-from host.rig.shaking import plan_of, shake_order
-from host.rig.simulated import SimulatedRig, as_bad_input
+from host.rig.shaking import Shakeable, as_bad_input
+from host.rig.simulated import SimulatedRig
 from simulator import VirtualRecorder, fields, load_scenario
 from simulator.device.provisioning import checked_settings
 from simulator.ports.server import PortServer, advance_together
@@ -26,7 +26,7 @@ START_KEYS = (
 )
 
 
-class Site:
+class Site(Shakeable):
     """The value of the fixture `yure_sims`. `defaults` are the keys of the test's marker."""
 
     def __init__(self, defaults: Mapping[str, Any]) -> None:
@@ -60,23 +60,11 @@ class Site:
     def time_s(self) -> float:
         return min((rig.time_s for rig in self.started), default=0.0)
 
-    def shake(
-        self,
-        motion: Any = None,
-        *,
-        level: int | None = None,
-        long_period_class: int | None = None,
-        rate_hz: float | None = None,
-        units: str | None = None,
-    ) -> float:
+    def play(self, plan: Scenario, order: dict[str, Any]) -> None:
         """Shake the ground under all the recorders. A recorder's own `shake` moves it alone."""
-        order = shake_order(motion, level, long_period_class, rate_hz, units)
-        with as_bad_input():
-            plan = plan_of(order)
-            for rig in self.started:
-                rig.play(plan, order)
+        for rig in self.started:
+            rig.play(plan, order)
         self._begun = True
-        return plan.duration_s
 
     def advance(self, seconds: float) -> None:
         with as_bad_input():
