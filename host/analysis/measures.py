@@ -7,11 +7,12 @@ import numpy as np
 import scipy
 
 from host.analysis.alert import alert_acc_gal, alert_level
+from host.analysis.baseline import steadied
 from host.analysis.cav import standardised_cav_cm_s
 from host.analysis.intensity import intensity
 from host.analysis.long_period_class import jma_highpass, long_period
 from host.analysis.p_wave import LEAST_RATE_HZ, p_wave
-from host.analysis.prepare import as_traced, evenly, is_clipped, prepared, processing
+from host.analysis.prepare import as_traced, checked, evenly, is_clipped, prepared, processing
 from host.analysis.response import response_spectrum
 from host.record import COMPONENT_NAMES, GAL_PER_G, Floats, Record
 from host.results import Analysis
@@ -126,9 +127,12 @@ def analyze(
 ) -> Analysis:
     """The document that `yure analyze --json` prints.
 
+    An offset, a jump or a tilt is taken out first, with a note.
     A figure that lacks a component is computed without it and named in `lower_bounds`.
     """
     preparation = {"sensor_correction": sensor_correction, "remove_mean": remove_mean}
+    is_any_clipped = any(is_clipped(c.acc_gal) for c in checked(record).components.values())
+    record = steadied(record, remove_mean=remove_mean)
     ground = prepared(record, **preparation)
     even = evenly(ground)
     rate_hz = even.rate_hz
@@ -165,7 +169,7 @@ def analyze(
             key: {name: energy[name][key] if name in energy else None for name in COMPONENT_NAMES}
             for key in _ENERGY_FIGURES
         },
-        "clipped": any(is_clipped(np.asarray(c.acc_gal)) for c in record.components.values()),
+        "clipped": is_any_clipped,
         "missing_components": missing,
         "lower_bounds": lower_bounds,
         "processing": steps,

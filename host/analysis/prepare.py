@@ -12,6 +12,7 @@ from host.record import COMPONENT_NAMES, Component, Floats, Record
 _LEAST_CLIPPED_GAL = 100
 #: The strongest shaking on record is about 4000 gal.
 _MOST_LIKELY_GAL = 5000
+_LEAST_OFFSET_GAL, _LEAST_OFFSET_S = 0.5, 5.0
 _FINER = 4
 _MOST_FINER_SAMPLES = 4_000_000
 
@@ -27,14 +28,26 @@ def is_clipped(acc_gal: Floats) -> bool:
     return False
 
 
-def _has_offset(acc_gal: Floats) -> bool:
-    """A one-sided pulse has a mean too, so the median must agree and the trace must start there."""
-    level = float(np.median(acc_gal[:: len(acc_gal) // 100_000 + 1]))
-    apart = max(abs(acc_gal[0] - level), abs(acc_gal.mean() - level))
-    return abs(level) > max(0.003 * np.ptp(acc_gal), 2 * apart)
+def has_offset(acc_gal: Floats, rate_hz: float) -> bool:
+    """A one-sided pulse has a mean too, so the median must agree, and the trace must start there
+    or stay there for longer than the ground can."""
+    level, mean = float(np.median(acc_gal[:: len(acc_gal) // 100_000 + 1])), acc_gal.mean()
+    if abs(level) > max(
+        0.003 * np.ptp(acc_gal), 2 * abs(acc_gal[0] - level), 2 * abs(mean - level)
+    ):
+        return True
+    if abs(mean) < _LEAST_OFFSET_GAL or len(acc_gal) < _LEAST_OFFSET_S * rate_hz:
+        return False
+    return bool(abs(mean) * len(acc_gal) > 4 * np.ptp(np.cumsum(acc_gal - mean)))
 
 
-def _doubts(name: str, component: Component, keeps_offset: bool) -> list[str]:
+def keeps_offset(component: Component, remove_mean: bool) -> bool:
+    """Raw counts lose their mean anyway, and so does a servo's output."""
+    from_servo = component.sensor is not None and component.sensor.kind == "servo"
+    return not (remove_mean or component.gal_per_count or from_servo)
+
+
+def _doubts(name: str, component: Component, has_offset: bool) -> list[str]:
     acc = component.acc_gal
     if not np.ptp(acc):
         return [f"{name} is {acc[0]:g} gal throughout: the channel may be dead"]
@@ -43,7 +56,7 @@ def _doubts(name: str, component: Component, keeps_offset: bool) -> list[str]:
         doubts.append(f"{name} looks clipped, so figures that use it may be too low")
     if (peak_gal := max(acc.max(), -acc.min())) > _MOST_LIKELY_GAL:
         doubts.append(f"{name} reaches {peak_gal:.0f} gal, beyond any earthquake; check the unit")
-    if keeps_offset and _has_offset(acc):
+    if has_offset:
         doubts.append(
             f"{name} has a mean of {acc.mean():.3g} gal, which counts as motion;"
             " if it is an offset, have the mean removed (--remove-mean)"
@@ -69,17 +82,22 @@ def _end_s(component: Component, rate_hz: float) -> float:
     return float(component.times_s[-1])
 
 
-def levelled(record: Record, *, remove_mean: bool = False, warn_of_offset: bool = True) -> Record:
-    """Checked, and less the mean where the samples are raw counts or `remove_mean` asks."""
+def checked(record: Record) -> Record:
     if not record.components:
         raise BadInput("the record has no components")
     checks.rate(record.rate_hz)
-    components = {name: _checked(name, c) for name, c in record.components.items()}
+    return replace(record, components={n: _checked(n, c) for n, c in record.components.items()})
+
+
+def levelled(record: Record, *, remove_mean: bool = False, warn_of_offset: bool = True) -> Record:
+    """Checked, and less the mean where the samples are raw counts or `remove_mean` asks."""
+    components = checked(record).components
     notes = list(record.notes)
     for name, component in components.items():
-        from_servo = component.sensor is not None and component.sensor.kind == "servo"
-        keeps_offset = not (remove_mean or component.gal_per_count or from_servo)
-        notes += _doubts(name, component, keeps_offset and warn_of_offset)
+        may_have = warn_of_offset and keeps_offset(component, remove_mean)
+        notes += _doubts(
+            name, component, may_have and has_offset(component.acc_gal, record.rate_hz)
+        )
     ends_s = {name: _end_s(c, record.rate_hz) for name, c in components.items()}
     longest_s = max(ends_s.values())
     for name, end_s in ends_s.items():

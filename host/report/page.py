@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from host.analysis import analyze, fourier_spectrum, ground_motion, integrate, spectra
+from host.analysis.baseline import steadied
 from host.analysis.building import is_ground
 from host.analysis.integration import METHODS
 from host.analysis.long_period_class import CLASS_STEPS_CM_S
@@ -128,7 +129,7 @@ def render(
     analysis = analyze(record, **preparation)
     long_period = analysis["long_period"]
     rows_in = 0.4 + 0.8 * len(record.components)
-    traces = prepared(as_traced(record), **preparation)
+    traces = prepared(as_traced(steadied(record, remove_mean=remove_mean)), **preparation)
     displacements = _displacements(record, sensor_correction)
     is_upstairs = height_m is not None and not is_ground(height_m, [height_m])
     return fill(

@@ -65,7 +65,8 @@ def _is_foreign(source: Source, layout: Layout | None) -> bool:
         )
     if any(label.is_known for label in layout.labels):
         return False
-    return len(layout.titles) > 2 or TEXT in layout.shape or layout.shape.count(NUMERIC) > 5
+    is_wide = layout.shape.count(NUMERIC) > 5
+    return len(layout.titles) > (0 if is_wide else 2) or TEXT in layout.shape
 
 
 def _running_on(source: Source, options: Options) -> tuple[Layout, Series]:
