@@ -66,7 +66,7 @@ def test_files_hold_the_adcs_counts_and_analyse_as_the_recorder_did(shaken, tmp_
     )
     summary = json.loads(summary_path.read_text())
     counts, start = counts_by_others(paths, format)
-    signs = [1, -1 if format == "knet" else 1, 1]  # K-NET's scale cannot be negative.
+    signs = [1, 1 if format == "csv" else -1, 1]  # Under a negative gain they are negated.
     assert np.array_equal(counts * signs, driver.adc_counts_of(shaken.virtual, summary))
     if start:
         assert abs(start - obspy.UTCDateTime(summary["start_utc"])) < (

@@ -147,9 +147,7 @@ def test_up_is_up_under_a_negative_gain(tmp_path):
     assert np.array_equal(vertical.data, -COUNTS[2]) and vertical.stats.calib > 0
     exported = obspy.read_inventory(written(record, tmp_path, "mseed")[0][1])[0][0]
     assert [(each.azimuth, each.dip) for each in exported] == [(0, 0), (90, 0), (0, -90)]
-    streamed = inventory(record)[0][0]
-    assert [(each.azimuth, each.dip) for each in streamed] == [(180, 0), (90, 0), (0, 90)]
-    assert all(each.response.instrument_sensitivity.value > 0 for each in [*exported, *streamed])
+    assert all(each.response.instrument_sensitivity.value > 0 for each in exported)
 
 
 def test_knet_starts_at_the_nearest_second(tmp_path):

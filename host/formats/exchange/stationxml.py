@@ -194,11 +194,6 @@ def _inventory(record: Record, is_export: bool) -> Any:
         azimuth_deg, dip_deg = (0.0, -90.0) if name == "ud" else (component.azimuth_deg, 0.0)
         if azimuth_deg is None:
             azimuth_deg = channel_direction(code).azimuth_deg
-        if not is_export and (gal_per_count := component.gal_per_count or 0) < 0:
-            # Its counts are not negated, so the axis points the other way.
-            component = replace(component, gal_per_count=-gal_per_count)
-            dip_deg = abs(dip_deg)
-            azimuth_deg = azimuth_deg if azimuth_deg is None or dip_deg else azimuth_deg + 180
         facts = {MARK: str(VERSION)} | component_facts(component)
         kind = component.sensor.kind if component.sensor else "flat"
         channels.append(
@@ -211,7 +206,7 @@ def _inventory(record: Record, is_export: bool) -> Any:
                 sensor=xml.Equipment(description=f"{kind} accelerometer"),
                 sample_rate=record.rate_hz,
                 start_date=start,
-                response=_response(component, record.rate_hz),
+                response=_response(component, record.rate_hz, is_export),
                 comments=[xml.Comment(" ".join(pairs(facts)))],
                 **position,
             )
@@ -236,12 +231,13 @@ def _poles_and_zeros(sensor: Sensor | None) -> tuple[list[complex], list[complex
     return poles, [], omega**2, 0.0
 
 
-def _response(component: Component, rate_hz: float) -> Any:
+def _response(component: Component, rate_hz: float, is_export: bool) -> Any:
     from obspy.core import inventory as xml
 
     # Samples that are not whole counts are written in gal.
     gal_per_count = component.gal_per_count if raw_counts(component) is not None else 1
-    gain = GAL_PER_M_S2 / abs(gal_per_count or 1)
+    gain = GAL_PER_M_S2 / (gal_per_count or 1)
+    gain = abs(gain) if is_export else gain  # An export's counts carry the sign.
     poles, zeros, factor, at_hz = _poles_and_zeros(component.sensor)
     sensor = xml.PolesZerosResponseStage(
         1, 1.0, at_hz, "m/s**2", "V", "LAPLACE (RADIANS/SECOND)", at_hz, zeros, poles, factor
