@@ -2,7 +2,7 @@
 
     python -m benchmarks.firmware
 
-The board is the tests' rig: a 160 KB heap, and real littlefs on flash that takes no time.
+The board is the tests' rig: a Pico's heap, and real littlefs on flash that takes no time.
 """
 
 import tempfile
@@ -27,7 +27,7 @@ STEPS = (
     ("idle", "rig.run(20 * 4)", RUN, SPAN_S * RATE_HZ),
     ("recording", "rig.run(20 * 2)", RUN, SPAN_S * RATE_HZ),
     ("and streaming", 'rig.ask("stream", samples=True, maxima=True)', RUN, SPAN_S * RATE_HZ),
-    ("the chain alone", "chain = rig.firmware.chain", CHAIN, SPAN_S * RATE_HZ),
+    ("the chain alone", "chain = rig.firmware.alert.path.chain", CHAIN, SPAN_S * RATE_HZ),
     ("a change of settings", "", f'rig.do("settings.set", part=0, values={EVERYTHING_ON})', 0),
     ("streaming, 8 structures, STA/LTA", "rig.run(20 * 2)", RUN, SPAN_S * RATE_HZ),
     ("status", 'rig.ask("stream")', 'rig.ask("status")', 0),

@@ -72,7 +72,7 @@ PORT_ALONE = BOARD % (SAMPLING, "board.read_block(counts)", "")
 WHOLE = BOARD % (
     "from firmware_bridge.loop import Firmware\ngc.collect()\nfirmware = Firmware(board)",
     "firmware.step()",
-    "assert firmware.recording.current and world.erases and not firmware.words[10]",  # No fault.
+    "assert firmware.schedule.current and world.erases and not firmware.words[10]",  # No fault.
 )
 
 

@@ -1,11 +1,12 @@
 """What the main loop needs from a board. A port subclasses `Board`; so does the simulator.
 
-The loop calls the methods under "Every step" all the time: they must neither block nor allocate.
+The methods under "Every step" are called all the time: they must neither block nor allocate.
 """
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Callable
     from typing import Any
 
     from firmware_bridge.settings import Settings
@@ -58,6 +59,13 @@ class Board:
         """
         raise NotImplementedError
 
+    def share_alert_turn(self, turn: "Callable[[], object]") -> None:
+        """Called once. Call `turn` from a timer and before each erase, and no stall stops an alert.
+
+        It runs the alert path, allocates nothing, never raises, and may be called from anywhere.
+        It does nothing while it runs already, or while `configure` or `backlog_us` does.
+        """
+
     def restart_cause(self) -> str:
         """Why the firmware started: "power", "watchdog", or "crash: " and the exception."""
         return "power"
@@ -96,7 +104,7 @@ class Board:
         return -1
 
     def ticks_ms(self) -> int:
-        """Milliseconds that wrap at TICKS_MASK. They only show that sampling has stopped."""
+        """Milliseconds that wrap at TICKS_MASK. They show that sampling or the loop has stopped."""
         raise NotImplementedError
 
     def receive(self, buffer: bytearray) -> int:
@@ -115,4 +123,4 @@ class Board:
         return False
 
     def feed_watchdog(self) -> None:
-        """Show that the loop is alive; the store also calls it during long flash work."""
+        """Show that the firmware is alive, or that an alert is in force and must not drop."""

@@ -49,9 +49,25 @@ def from_json(data: "Any") -> "dict[str, Any]":
 def zeros(typecode: str, count: int) -> "array[int]":
     """An array of "h" or "i". Built from a range, it needs no second copy of itself in RAM."""
     values = array(typecode, range(count))
-    for i in range(count):
-        values[i] = 0
+    if typecode == "h":
+        _clear_counts(values, count)
+    else:
+        _clear_words(values, count)
     return values
+
+
+@micropython.viper
+def _clear_counts(target: ptr16, count: int) -> int:
+    for i in range(count):
+        target[i] = 0
+    return 0
+
+
+@micropython.viper
+def _clear_words(target: ptr32, count: int) -> int:
+    for i in range(count):
+        target[i] = 0
+    return 0
 
 
 @micropython.viper
@@ -69,9 +85,11 @@ def copy_words(target: ptr32, source: ptr32, count: int) -> int:
 
 
 @micropython.viper
-def copy_counts(target: ptr16, source: ptr16, at: int, count: int) -> int:
+def copy_counts(target: ptr16, source: ptr16, at: int, start: int, count: int) -> int:
+    target = ptr16(uint(target) + 2 * at)
+    source = ptr16(uint(source) + 2 * start)
     for i in range(count):
-        target[at + i] = source[i]
+        target[i] = source[i]
     return 0
 
 
@@ -98,3 +116,38 @@ def pack_counts(target: ptr8, at: int, counts: ptr16, count: int) -> int:
         target[at + 1] = (value >> 8) & 0xFF
         at += 2
     return at
+
+
+def start_gathering(extremes: "array[int]") -> None:
+    for at in range(0, 9, 3):
+        extremes[at] = 32767
+        extremes[at + 1] = -32768
+        extremes[at + 2] = 0
+
+
+@micropython.viper
+def gather(sample: ptr16, extremes: ptr32, frames: int) -> int:
+    """Keep the lowest, the highest and the sum of each of three channels."""
+    counts = ptr16(uint(sample) + 0)
+    for channel in range(3):
+        sample = ptr16(uint(counts) + 2 * channel)
+        # Raised by half the range, the signed samples compare as they are loaded.
+        total = extremes[2] - (frames << 15)
+        low = extremes[0] + 0x8000
+        high = extremes[1] + 0x8000
+        half_range = 0x8000
+        left = frames
+        while left:
+            left -= 1
+            value = (sample[0] & 0xFFFF) ^ half_range
+            sample = ptr16(uint(sample) + 6)
+            total += value
+            if value < low:
+                low = value
+            if value > high:
+                high = value
+        extremes[0] = low - half_range
+        extremes[1] = high - half_range
+        extremes[2] = total
+        extremes = ptr32(uint(extremes) + 12)
+    return 0

@@ -26,7 +26,7 @@ def move_stamp(stamp: "array[int]", frames: int) -> None:
 
 
 class Clock:
-    """Keeps `stamp` on the first frame that has not been processed yet."""
+    """`stamp` stands on the first frame that has not been taken from the alert path's queue."""
 
     def __init__(self, stamp: "array[int]") -> None:
         self.stamp = stamp

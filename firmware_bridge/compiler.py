@@ -7,16 +7,13 @@ from pathlib import Path
 import mpy_cross
 
 from firmware_bridge.fold import fold
-from firmware_bridge.shorten import shorten
 
 #: The folder that holds the `onboard` and `firmware_bridge` packages.
 SOURCE_ROOT = Path(__file__).resolve().parents[1]
 
 OPTIONS = ("-march=armv6m",)
 
-_CPYTHON_ONLY = tuple(
-    f"firmware_bridge/{name}" for name in ("compiler.py", "fold.py", "shorten.py", "client/")
-)
+_CPYTHON_ONLY = tuple(f"firmware_bridge/{name}" for name in ("compiler.py", "fold.py", "client/"))
 
 
 class CompileError(Exception):
@@ -37,12 +34,12 @@ def compile_module(source: Path, target: Path, name: str) -> None:
     """Compile `source` to `target`. Tracebacks call it `name`, so no local path gets in."""
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        shortened = Path(scratch, "module.py")
+        folded = Path(scratch, "module.py")
         try:
-            shortened.write_text(shorten(fold(source.read_text("utf-8"))), "utf-8")
+            folded.write_text(fold(source.read_text("utf-8")), "utf-8")
         except SyntaxError as error:
             raise CompileError(f"cannot compile {name}: line {error.lineno}: {error.msg}") from None
-        arguments = (*OPTIONS, "-s", name, "-o", str(target), str(shortened))
+        arguments = (*OPTIONS, "-s", name, "-o", str(target), str(folded))
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
         complaint = process.communicate()[1]
     if process.returncode:

@@ -7,11 +7,12 @@ MicroPython folds a module's own constants, but looks up another's at each use, 
 import ast
 
 from firmware_bridge import protocol
+from firmware_bridge.alert import notes
 from firmware_bridge.storage import layout
 from onboard import figures
 
 #: The modules of numbers. No firmware may use their names for anything else.
-TABLES = {"protocol": protocol, "layout": layout, "figures": figures}
+TABLES = {"protocol": protocol, "layout": layout, "notes": notes, "figures": figures}
 
 
 def fold(source: str) -> str:

@@ -59,6 +59,15 @@ FAULT_LOST_SAMPLES = 1 << 13
 FAULT_NO_SAMPLES = 1 << 14
 FAULT_STORE = 1 << 15
 FAULT_SETTINGS = 1 << 16
+#: A part outside the alert path raised an exception or stalled.
+FAULT_FIRMWARE = 1 << 17
+
+# What started an event. The first two are the bits of `onboard.Trigger.sources`.
+BY_THRESHOLD = 1
+BY_STA_LTA = 2
+BY_CLASS = 4
+BY_ALERT = 8
+BY_COMMAND = 16
 
 
 class Refusal(Exception):

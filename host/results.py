@@ -232,6 +232,7 @@ class EventSummary(TypedDict):
     clipped: bool
     complete: bool
     late_start: bool
+    lower_bound: bool
     lost_frames: int
     damaged: bool
     never_stored: bool

@@ -139,6 +139,12 @@ class Pipeline:
         for channel in range(3):
             ground.put_at_rest(self._channels, channel, rest[channel])
 
+    def hold(self, level: int) -> None:
+        """Put a level in force for a whole hold, without counting it in the maxima."""
+        for step in range(level):
+            self._seconds_held[step] = self._hold_s + 1
+        self._held_level = max(self._held_level, level)
+
     @micropython.native
     def process(self, counts: "array[int]", frames: int) -> None:
         """Take the first `frames` frames of an `array("h")`: ns, ew, ud, ns, and so on."""

@@ -7,7 +7,7 @@ import crcmod.predefined
 
 from firmware_bridge import protocol
 from firmware_bridge.crc import CRC_BYTES
-from firmware_bridge.framing import Inbox, Outbox
+from firmware_bridge.wire.framing import Inbox, Outbox
 
 _HEADER = struct.Struct("<BBHI")
 
@@ -61,9 +61,9 @@ class FrameReader:
         while position < len(data):
             position = inbox.take(data, position, len(data))
             if inbox.length:
-                version, kind, sequence, client = _HEADER.unpack_from(inbox.frame)
-                payload = bytes(inbox.frame[protocol.HEADER_BYTES : inbox.length])
+                version, kind, sequence, client = _HEADER.unpack_from(inbox.packet)
+                payload = bytes(inbox.packet[protocol.HEADER_BYTES : inbox.length])
                 found.append(Frame(kind, sequence, client, payload, version))
             elif inbox.junk:
-                found.append(Junk(bytes(inbox.frame[: inbox.junk])))
+                found.append(Junk(bytes(inbox.packet[: inbox.junk])))
         return found

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from firmware_bridge import protocol, settings_rules
+from firmware_bridge import protocol
 from firmware_bridge.buffers import to_json
 from firmware_bridge.client.errors import LocalError
 from firmware_bridge.settings import (
@@ -19,9 +19,10 @@ from firmware_bridge.settings import (
     Settings,
     describe_rule,
     obeys,
+    rules,
 )
 from firmware_bridge.storage.disk import Disk
-from firmware_bridge.storage.settings_file import load_settings, save_settings
+from firmware_bridge.storage.settings_file import commit_settings, draft_settings, load_settings
 
 Schema = tuple[tuple[Any, ...], ...]
 
@@ -165,13 +166,13 @@ def checked(held: Mapping[str, Any], base: Settings) -> Settings:
     """`base` with these held values, if they work together. Raises LocalError."""
     try:
         settings = base.changed(dict(held))
-        settings_rules.check(settings)
+        rules.check(settings)
     except SettingError as error:
         raise LocalError(" ".join(error.args)) from None
     return settings
 
 
-def parts(held: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+def parts(held: Mapping[str, Any], force: bool = False) -> Iterator[dict[str, Any]]:
     """The fields of each `settings.set` request that these held values need."""
     number = 0
     values: dict[str, Any] = {}
@@ -180,7 +181,7 @@ def parts(held: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
             yield {"part": number, "values": values, "more": True}
             number, values = number + 1, {}
         values[key] = value
-    yield {"part": number, "values": values}
+    yield {"part": number, "values": values} | ({"force": True} if force else {})
 
 
 def preload(files: Any, changes: Mapping[str, Any], board_schema: Schema = ()) -> None:
@@ -191,4 +192,6 @@ def preload(files: Any, changes: Mapping[str, Any], board_schema: Schema = ()) -
         stored = load_settings(disk, Settings(board_schema))
     except ValueError as error:
         raise LocalError(f"the stored settings cannot be read: {error}") from None
-    save_settings(disk, checked(to_wire(changes, board_schema), stored))
+    for _ in draft_settings(disk, checked(to_wire(changes, board_schema), stored)):
+        pass
+    commit_settings(disk)

@@ -41,13 +41,14 @@ _FAULTS = {
     protocol.FAULT_NO_SAMPLES: "no_samples",
     protocol.FAULT_STORE: "store",
     protocol.FAULT_SETTINGS: "settings",
+    protocol.FAULT_FIRMWARE: "firmware",
 }
 _TRIGGERS = {
-    layout.BY_THRESHOLD: "threshold",
-    layout.BY_STA_LTA: "sta_lta",
-    layout.BY_CLASS: "long_period_class",
-    layout.BY_ALERT: "alert",
-    layout.BY_COMMAND: "manual",
+    protocol.BY_THRESHOLD: "threshold",
+    protocol.BY_STA_LTA: "sta_lta",
+    protocol.BY_CLASS: "long_period_class",
+    protocol.BY_ALERT: "alert",
+    protocol.BY_COMMAND: "manual",
 }
 
 
@@ -233,6 +234,7 @@ def describe_summary(words: Sequence[int]) -> dict[str, Any]:
         "first_id": words[layout.GROUP] or words[layout.ID],
         "continued": bool(marks & layout.CONTINUED),
         "late_start": bool(marks & layout.LATE_START),
+        "lower_bound": bool(marks & layout.LOWER_BOUND),
         "lost_frames": words[layout.LOST_FRAMES],
         "clock_source": stamp.clock_source,
         "clock_age_s": None if age_s < 0 or stamp.offset_us is None else age_s,

@@ -12,8 +12,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
     from typing import Any
 
-    from firmware_bridge.settings import Settings
-
 ROOT = "data"
 NEWER = "written by newer firmware"
 _FOLDERS = ("", "/events", "/log", "/lost")
@@ -22,8 +20,8 @@ _FOLDERS = ("", "/events", "/log", "/lost")
 class Disk:
     """The firmware's folder. Every method raises OSError if the flash fails or is not mounted.
 
-    `pause` is called between flash operations, each of which may stall for 400 ms, so that
-    sampling and alerts keep up. It must not use the disk.
+    `pause` is called between flash operations, each of which may stall for 400 ms, so that the
+    alert path keeps up on any board.
     """
 
     def __init__(self, pause: "Callable[[], Any]") -> None:
@@ -58,7 +56,7 @@ class Disk:
 
     def numbered(self, folder: str) -> "Iterator[tuple[int, str]]":
         """The number and the ending of each file named like `12.ending`, in any order."""
-        for entry in self._mounted().ilistdir(ROOT + "/" + folder):
+        for entry in self._mounted().ilistdir(ROOT + "/" + folder if folder else ROOT):
             parts = entry[0].split(".")
             if len(parts) == 2 and parts[0].isdigit() and len(parts[0]) < 10:
                 yield int(parts[0]), parts[1]
@@ -100,17 +98,21 @@ class Disk:
         details["version"] = layout.FORMAT_VERSION
         return self.write_json(file, layout.TAG_FORMAT, details)
 
-    def replace(self, kind: str, tag: int, documents: "Iterable[dict[str, Any]]") -> None:
-        """Write the file `kind` anew. A power cut leaves the old one or the new one, whole."""
+    def draft(self, kind: str, tag: int, documents: "Iterable[dict[str, Any]]") -> "Iterator[None]":
+        """Write the next version of the file `kind` beside it, a document in each step."""
         with self.open(kind + ".new", "wb") as file:
             self.write_format(file, kind)
             for document in documents:
                 self.write_json(file, tag, document)
+                yield
             self.write_chunk(file, layout.TAG_END, layout.CHUNK_HEAD_BYTES)
+
+    def commit(self, kind: str) -> None:
+        """Put the draft in the file's place. A power cut leaves one of the two, whole."""
         self.rename(kind + ".new", kind)
 
     def load(self, kind: str) -> "Iterator[dict[str, Any]]":
-        """What `replace` wrote; nothing if there is no such file. ValueError if it is damaged."""
+        """What was committed; nothing if there is no such file. ValueError if it is damaged."""
         try:
             file = self.open(kind, "rb")
         except OSError as error:
@@ -143,10 +145,3 @@ def read_chunk(file: "Any", chunk: bytearray) -> "tuple[int, memoryview]":
         if whole and put_crc(chunk, head + length):
             return chunk[1], view[head : head + length]
     return 0, view[:0]
-
-
-def settings_pages(settings: "Settings") -> "Iterator[dict[str, Any]]":
-    number = 0
-    while page := settings.page(number):
-        yield page
-        number += 1

@@ -61,26 +61,33 @@ class EventStore:
         self.capacity_bytes = capacity_bytes
         self.used_bytes = 0
         self.count = 0
-        self.scanned = False
+        self.listed = False
+        #: The files that `list_files` found and that are not in the index yet, newest first.
+        self.unread: list[tuple[int, str]] = []
 
-    def scan(self) -> None:
-        """Index what is on the flash, whatever state a power cut left it in."""
-        for event_id, ending in sorted(self._disk.numbered("events")):
-            if ending not in ("new", "sent"):
-                continue
-            self._state.next_event_id = max(self._state.next_event_id, event_id + 1)
-            path = event_path(event_id, ending == "sent")
-            summary, size = self._last_summary(path, event_id)
-            if not size:
-                try:
-                    self._disk.remove(path)  # The power went before its first sync.
-                except OSError:
-                    pass  # The others must still be found.
-            else:
-                if len(self._rows) == _ROW * self.count:  # A larger store made them.
-                    self._rows.extend(zeros("i", _ROW))
-                self.add(summary, size, ending == "sent")
-        self.scanned = True
+    def list_files(self) -> None:
+        files = [file for file in self._disk.numbered("events") if file[1] in ("new", "sent")]
+        self.unread = sorted(files, reverse=True)
+        if files:
+            self._state.next_event_id = max(self._state.next_event_id, self.unread[0][0] + 1)
+        self.listed = True
+
+    def index_if_due(self) -> bool:
+        """Index one of the listed files, whatever state a power cut left it in."""
+        if not self.unread:
+            return False
+        event_id, ending = self.unread[-1]
+        path = event_path(event_id, ending == "sent")
+        summary, size = self._last_summary(path, event_id)
+        if size:
+            self.add(summary, size, ending == "sent")
+        else:
+            try:
+                self._disk.remove(path)  # The power went before its first sync.
+            except OSError:
+                pass  # The others must still be found.
+        self.unread.pop()
+        return True
 
     def _last_summary(self, path: str, event_id: int) -> "tuple[array[int], int]":
         """The newest good summary in the file, and the size of the file."""
@@ -120,15 +127,23 @@ class EventStore:
     def add(self, summary: "array[int]", size: int, downloaded: int = 0) -> None:
         rows = self._rows
         at = self.count * _ROW
+        if at == len(rows):  # A larger store made them.
+            rows.extend(zeros("i", _ROW))
         rows[at + _ID] = summary[layout.ID]
         rows[at + _GROUP] = summary[layout.GROUP]
         rows[at + _RANK] = rank_of(summary)
         rows[at + _SIZE] = 2 * size + downloaded
-        self.count += 1
         self.used_bytes += self.footprint_bytes(size)
+        self.count += 1
 
     def ids(self) -> "list[int]":
         return [self._rows[n * _ROW + _ID] for n in range(self.count)]
+
+    def holds(self, event_id: int) -> bool:
+        try:
+            return self._find(event_id) >= 0
+        except KeyError:
+            return False
 
     def not_downloaded(self) -> int:
         return self.count - sum([self._rows[n * _ROW + _SIZE] & 1 for n in range(self.count)])
@@ -198,7 +213,7 @@ class EventStore:
         for at in range(0, self.count * _ROW, _ROW):
             other = rows[at + _GROUP]
             group_ranks[other] = max(group_ranks.get(other, 0), rows[at + _RANK])
-        # The incoming piece stands in the same order, so that it can displace a weaker piece of
+        # The incoming event stands in the same order, so that it can displace a weaker part of
         # its own shaking: hours of noise must not shut out the earthquake that ends them.
         least = (1, group_ranks[group], rank, 0)
         for at in range(0, self.count * _ROW, _ROW):

@@ -16,17 +16,20 @@ class Journal:
         self._folder = folder
         self._pages = pages
 
-    def path(self, page: int) -> str:
+    def _path(self, page: int) -> str:
         return "%s/%d.page" % (self._folder, page)
 
     def pages(self) -> "list[int]":
         return sorted([n for n, ending in self._disk.numbered(self._folder) if ending == "page"])
 
+    def read(self, page: int, offset: int, count: int) -> "tuple[int, memoryview]":
+        return self._disk.read(self._path(page), offset, count)
+
     def open(self) -> "Any":
         """The newest page, open for appending chunks."""
         disk = self._disk
         pages = self.pages() or [1]
-        file = disk.open(self.path(pages[-1]), "ab")
+        file = disk.open(self._path(pages[-1]), "ab")
         try:
             size = file.seek(0, 2)
             if size < _PAGE_BYTES:
@@ -38,6 +41,6 @@ class Journal:
             raise
         file.close()
         for page in pages[: 1 - self._pages]:
-            disk.remove(self.path(page))
-        disk.open(self.path(pages[-1] + 1), "wb").close()
+            disk.remove(self._path(page))
+        disk.open(self._path(pages[-1] + 1), "wb").close()
         return self.open()

@@ -28,6 +28,7 @@ GROUP = 9
 FRAMES = 10
 #: Where the trigger came, in frames from the start; 0 in a continuation.
 TRIGGER_FRAME = 11
+#: The `BY_` bits of `protocol`.
 TRIGGERS = 12
 CLOCK_AGE_S = 13
 MARKS = 14
@@ -37,13 +38,6 @@ FIGURES = 16
 SUMMARY_FIGURES = 11
 SUMMARY_WORDS = 27
 SUMMARY_BYTES = 4 * SUMMARY_WORDS
-
-# TRIGGERS. The first two are the bits of `onboard.Trigger.sources`.
-BY_THRESHOLD = 1
-BY_STA_LTA = 2
-BY_CLASS = 4
-BY_ALERT = 8
-BY_COMMAND = 16
 
 # MARKS.
 COMPLETE = 1
@@ -55,3 +49,5 @@ LATE_START = 4
 DOWNLOADED = 8
 DAMAGED = 16
 NEVER_STORED = 32
+#: The figures may be too low for the samples, as when the shaking began before the recorder did.
+LOWER_BOUND = 64

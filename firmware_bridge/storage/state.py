@@ -1,5 +1,6 @@
 """The little that must outlive a restart besides settings and events."""
 
+from firmware_bridge.buffers import tidy_heap
 from firmware_bridge.storage import layout
 from firmware_bridge.storage.disk import NEWER, Disk
 
@@ -8,6 +9,7 @@ class State:
     def __init__(self, disk: Disk) -> None:
         self._disk = disk
         self.unsaved = False
+        self.saves = 0
         #: False until `load` has worked, so that a passing read error cannot erase a good file.
         self.writable = False
         self.boot = 0
@@ -18,6 +20,8 @@ class State:
         #: Events that went for lack of room before anyone had them, and the strongest one's rank.
         self.lost_events = 0
         self.lost_rank = 0
+        #: What the channels read on still ground, in 1/256 counts; empty until that is known.
+        self.rest: list[int] = []
 
     def load(self) -> None:
         """Raises ValueError. A damaged file is then written anew, but never a newer one."""
@@ -25,21 +29,29 @@ class State:
             for document in self._disk.load("state"):
                 for name in _FIELDS:
                     setattr(self, name, document[name])
+                self.rest = document.get("rest", [])
         except (ValueError, KeyError) as error:
             self.writable = NEWER not in error.args
             raise ValueError(error.args[0])
         self.writable = True
 
     def save(self) -> None:
+        if not self.writable:
+            raise OSError("the state was not read at start-up")
+        document = {name: getattr(self, name) for name in _FIELDS}
+        document["rest"] = self.rest
+        for _ in self._disk.draft("state", layout.TAG_ENTRY, (document,)):
+            pass
+        self._disk.commit("state")
         self.unsaved = False
-        try:
-            if not self.writable:
-                raise OSError("the state was not read at start-up")
-            document = {name: getattr(self, name) for name in _FIELDS}
-            self._disk.replace("state", layout.TAG_ENTRY, (document,))
-        except (OSError, MemoryError):
-            self.unsaved = True
-            raise
+        self.saves += 1
+
+    def save_if_due(self) -> bool:
+        if not self.unsaved or not self.writable:
+            return False
+        self.save()
+        tidy_heap()
+        return True
 
 
 _FIELDS = ("boot", "next_event_id", "latched", "key", "lost_events", "lost_rank")

@@ -53,17 +53,22 @@ def read_board_schema(link: Link) -> codec.Schema:
     return tuple(rows)
 
 
-def read_known_settings(link: Link, board_schema: codec.Schema) -> KnownSettings:
+def read_known_settings(
+    link: Link, board_schema: codec.Schema, over_defaults: bool = False
+) -> KnownSettings:
+    """With `over_defaults`, fetch only those off their default, if the firmware can tell."""
     held: dict[str, Any] = {}
+    only_changed = {"changed": True} if over_defaults else {}
     page, revision = 0, None
     while True:
-        fields = link.ask("settings.get", page=page).fields
+        fields = link.ask("settings.get", page=page, **only_changed).fields
         if page and fields["revision"] != revision:  # Changed between the pages.
             page, held = 0, {}
             continue
         revision = fields["revision"]
         if not fields["values"]:
             values = codec.from_wire(held, board_schema)
+            values = codec.defaults() | values if over_defaults else values
             return KnownSettings(held, values, board_schema, tuple(revision))
         held |= fields["values"]
         page += 1

@@ -78,6 +78,7 @@ class Recorder:
         self._key: bytes | None = None
         self._schema: codec.Schema | None = None
         self._known: KnownSettings | None = None
+        self._shown: KnownSettings | None = None
         self._stream: Stream | None = None
         try:
             #: `model`, `serial`, `firmware` and `protocol`.
@@ -109,7 +110,7 @@ class Recorder:
     def status(self) -> Status:
         reply = self._link.ask("status")
         state = words.State.from_bytes(reply.attachment)
-        settings = self._known_settings(state).values
+        settings = self._shown_settings(state)
         status = {
             "identity": self._identify(settings),
             **describe_status(reply.fields, state, settings),
@@ -120,7 +121,7 @@ class Recorder:
     def maxima(self, span: str = "since_clear") -> RecorderMaxima:
         if span not in SPANS:
             raise BadInput(f"the span must be one of {', '.join(SPANS)}, not {span!r}")
-        return self._maxima(span, self._known_settings().values)
+        return self._maxima(span, self._shown_settings(self.state()))
 
     def clear_maxima(self) -> None:
         self._change("maxima.clear")
@@ -138,7 +139,7 @@ class Recorder:
 
     def describe(self, message: Streamed) -> dict[str, Any]:
         """A message of the stream, under the keys that `status` uses."""
-        settings = self._known_settings(message.state).values
+        settings = self._shown_settings(message.state)
         described = {"identity": self._identify(settings), **describe_state(message.state)}
         if isinstance(message, Maxima):
             described["maxima"] = {"now": words.describe_maxima(message.figures, settings)}
@@ -146,7 +147,7 @@ class Recorder:
 
     def acc_gal(self, message: Samples) -> "NDArray[np.float64]":
         """Streamed counts times each channel's gain, offset and all, in the columns ns, ew, ud."""
-        settings = self._known_settings(message.state).values
+        settings = self._shown_settings(message.state)
         return message.array * [gal_per_count(settings, channel) for channel in CHANNELS]
 
     def settings(self) -> dict[str, Any]:
@@ -159,14 +160,19 @@ class Recorder:
             self._schema = read_board_schema(self._link)
         return self._schema
 
-    def configure(self, values: Mapping[str, Any], *, dry_run: bool = False) -> list[SettingChange]:
-        """Change all of these settings, flat or nested, or none; list `key`, `old` and `new`."""
+    def configure(
+        self, values: Mapping[str, Any], *, dry_run: bool = False, force: bool = False
+    ) -> list[SettingChange]:
+        """Change all of these settings, flat or nested, or none; list `key`, `old` and `new`.
+
+        During an event or alert, a change that would blind the recorder needs `force`.
+        """
         state = self.state()
         known = self._known_settings(state)
         changed = known.differing(values)
         # Storing even the same values ends the fault of settings that could not be read.
         if not dry_run and (changed or "settings" in state.faults):
-            for part in codec.parts(changed):
+            for part in codec.parts(changed, force):
                 self._link.change("settings.set", part, self._signing_key, _SETTINGS_SILENCE_S)
         return known.describe(changed)
 
@@ -324,6 +330,13 @@ class Recorder:
     def _identify(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         keys = {"network": "network", "station": "code", "location": "location", "name": "name"}
         return self.identity | {name: settings[f"station.{key}"] for name, key in keys.items()}
+
+    def _shown_settings(self, state: words.State) -> dict[str, Any]:
+        """What figures are shown with: all but the board's own, in a few requests."""
+        revision = (state.stamp.boot, state.settings_revision)
+        known = next((k for k in (self._known, self._shown) if k and k.revision == revision), None)
+        self._shown = known or read_known_settings(self._link, (), over_defaults=True)
+        return self._shown.values
 
     def _known_settings(self, state: words.State | None = None) -> KnownSettings:
         """The settings, read again only if they may have changed."""

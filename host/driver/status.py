@@ -19,6 +19,7 @@ _FAULTS = {
     "lost_samples": "samples were lost in the last minute",
     "no_samples": "the ADC gives no samples",
     "store": "the flash is failing, so events may not be stored",
+    "firmware": "a part of the firmware failed or stalled; alerts go on, and the log says more",
     "settings": "the stored settings could not be used, so the defaults are in force",
 }
 

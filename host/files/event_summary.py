@@ -27,6 +27,7 @@ def event_notes(summaries: Sequence[Mapping[str, Any]]) -> list[str]:
             "is damaged": piece["damaged"],
             "is incomplete": not piece["complete"] and not piece["damaged"],
             "lacks its start": piece["late_start"],
+            "was not measured throughout": piece.get("lower_bound"),
             f"has stand-ins for {piece['lost_frames']} lost frames": piece["lost_frames"],
             f"continues event {piece['first_id']}": (
                 piece is pieces[0] and piece["first_id"] != piece["id"]

@@ -9,12 +9,12 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from firmware_bridge import compiler, fold, shorten
+from firmware_bridge import compiler, fold
 from simulator.cache import cache_directory
 from simulator.errors import SimulatorError
 
 #: What an RP2040 has left for the firmware.
-BOARD_HEAP_BYTES = 160 * 1024
+BOARD_HEAP_BYTES = 246_000
 
 
 class ArmUnavailable(SimulatorError):
@@ -39,8 +39,7 @@ def compiled_firmware(extra: Mapping[str, Path] | None = None) -> Path:
     """A folder with the firmware as .mpy files, and with `extra`, such as {"port.py": path}."""
     sources = {**compiler.firmware_sources(), **(extra or {})}
     digest = hashlib.sha256(repr((version("mpy-cross"), compiler.OPTIONS)).encode())
-    for step in (fold, shorten):
-        digest.update(Path(step.__file__ or "").read_bytes())
+    digest.update(Path(fold.__file__).read_bytes())
     for name, path in sorted(sources.items()):
         digest.update(name.encode() + hashlib.sha256(path.read_bytes()).digest())
     cache = cache_directory("arm")

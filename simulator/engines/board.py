@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _BLOCK_US = 1_000_000 // BLOCKS_PER_SECOND
 #: A firmware that always has more to do must still let time pass.
-_STEPS_PER_TURN = 64
+_STEPS_PER_TURN = 1024
 #: 2024-01-01T00:00:00Z, from which a clock that was never set is stepped.
 _UNSET_CLOCK_US = 1_704_067_200_000_000
 
@@ -71,8 +71,8 @@ class SimulatedBoard(Board):
         self._firmware.shut_down()
 
     def streaming(self) -> bool:
-        link = self._firmware.link
-        return link.streams_maxima or link.streams_samples
+        stream = self._firmware.stream
+        return stream.sends_maxima or stream.sends_samples
 
     def set_clock(self, offset_us: int) -> None:
         self._firmware.clock.set(offset_us)

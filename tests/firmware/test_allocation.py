@@ -75,7 +75,7 @@ def test_the_loop_allocates_nothing_while_idle_or_recording(settings, tmp_path):
     assert stored[0] > 30_000
 
 
-def test_it_records_and_answers_in_160_kb(tmp_path):
+def test_it_records_and_answers_in_a_picos_heap(tmp_path):
     digitize(near_earthquake(600), before_s=35, after_s=150).tofile(tmp_path / "counts.bin")
     output = run_on_arm(
         BUSY % EVERYTHING_ON, tmp_path / "counts.bin", heap_bytes=BOARD_HEAP_BYTES, extra=RIG
@@ -83,21 +83,21 @@ def test_it_records_and_answers_in_160_kb(tmp_path):
     status = json.loads(output)
     assert status["events"] > 3
     assert (status["faults"], status["lost_events"]) == (0, 0)
-    assert status["free_bytes"] > 4000
+    assert status["free_bytes"] > 24 * 1024
 
 
 CRUMBS = """
     import gc, sys
     from rig import FileFlash, Rig
-    from firmware_bridge.history import History
+    from firmware_bridge.recording.pretrigger import PretriggerMemory
 
     def leave_crumbs():
         # 24 KB that count as free, in holes too small for an open file.
         gc.collect()
         return [bytearray(400) for _ in range(120)][::2]
 
-    allocate, kept = History.allocate, []
-    History.allocate = lambda history: (kept.append(leave_crumbs()), allocate(history))
+    allocate, kept = PretriggerMemory.allocate, []
+    PretriggerMemory.allocate = lambda memory: (kept.append(leave_crumbs()), allocate(memory))
     rig = Rig(FileFlash(128), 400_000, sys.argv[1])
     rig.run(20 * 5)
     rig.do("trigger", seconds=1)
@@ -109,5 +109,5 @@ CRUMBS = """
 def test_the_pre_trigger_memory_leaves_room_for_a_file_in_a_crumbled_heap(tmp_path):
     counts = np.random.default_rng(1).normal(0, 2, (80 * 200, 3))
     counts.astype("<i2").tofile(tmp_path / "counts.bin")
-    output = run_on_arm(CRUMBS, tmp_path / "counts.bin", heap_bytes=200 * 1024, extra=RIG)
+    output = run_on_arm(CRUMBS, tmp_path / "counts.bin", heap_bytes=BOARD_HEAP_BYTES, extra=RIG)
     assert output.split() == ["1", "0"]

@@ -9,7 +9,7 @@ from firmware_bridge.client.connection import Connection, Reply
 from firmware_bridge.client.errors import LocalError, PeerError
 from firmware_bridge.client.frames import Frame, FrameReader, Junk, crc32, seal
 from firmware_bridge.crc import put_crc
-from firmware_bridge.framing import Inbox, Outbox
+from firmware_bridge.wire.framing import Inbox, Outbox
 from tests.support.parts import ROOT
 
 AWKWARD = bytes([0x7E, 0x7D, 0x03, 0x04, 0x0A, 0x0D, 0x11, 0x13])
@@ -87,6 +87,17 @@ def test_junk_is_reported_as_it_came():
     text = b"Traceback (most recent call last):\r\n"
     frame = Frame(protocol.REPLY, 1, 1, b"{}")
     assert FrameReader().feed(text + specified(frame)) == [Junk(text), frame]
+
+
+@pytest.mark.parametrize("sealer", [put_crc, seal])
+def test_damage_at_any_bit_of_the_data_or_its_crc_fails_the_check(sealer):
+    data = bytes(range(40, 60))
+    sealed = data + zlib.crc32(data).to_bytes(4, "little")
+    assert sealer(bytearray(sealed), len(data))
+    for bit in range(8 * len(sealed)):
+        damaged = bytearray(sealed)
+        damaged[bit // 8] ^= 1 << bit % 8
+        assert not sealer(damaged, len(data))
 
 
 def test_no_single_harm_to_a_frame_gives_another_frame():

@@ -86,11 +86,11 @@ def test_a_change_of_settings_starts_a_new_piece_that_holds_them(station):
     assert len(site.operations(1)) == 2
 
 
-def test_a_change_of_rate_closes_the_event_and_keeps_the_alert(station):
+def test_a_forced_change_of_rate_closes_the_event_and_keeps_the_alert(station):
     site = station({**BRIEF, "alert.hold_s": 10})
     site.sim.shake(burst(60, 30))
     site.sim.advance(10.3)
-    site.recorder.configure({"sampling.rate_hz": 100})
+    site.recorder.configure({"sampling.rate_hz": 100}, force=True)
     site.sim.advance(60)
     events = site.recorder.events()
     assert [(event["rate_hz"], event["complete"]) for event in events] == [(200, True), (100, True)]

@@ -4,6 +4,7 @@ from scipy import signal
 
 import host
 from simulator.motions import waveforms
+from tests.support import bench
 from tests.support.shaking import burst
 
 RESONANT = {"structure.3.period_s": 1, "structure.3.damping": 0.05, "relay.1.structure": 3}
@@ -143,3 +144,23 @@ def test_the_relay_follows_the_crossing_sample_within_one_block(station, late_s)
     low_passed = signal.lfilter(*signal.butter(2, 5, fs=200), acc_gal - acc_gal[:1000].mean())
     crossed_s = site.sim.adc_start_s + np.argmax(np.abs(low_passed) >= 25) / 200
     assert 0 < site.operations(1)[0] - crossed_s <= 0.0551
+
+
+@pytest.mark.parametrize("hold_s", [1, 7])
+def test_holds_and_drills_end_on_their_very_block(hold_s):
+    """A level counts to the end of its last second, and any other source to the end of the next."""
+    own = {"relay.2.threshold": 1, "relay.2.hold_s": hold_s}
+    board = bench.Bench(bench.shaking_counts(5, 0.8, 12, gal=40), {"alert.hold_s": hold_s, **own})
+    bench.run(bench.start(board), 4)
+    challenge = bench.ask(board, "challenge")["challenge"]
+    bench.ask(board, "relay.test", challenge=challenge, relay=4, seconds=hold_s)
+    bench.run(board, 13)
+
+    def released_s(relay):
+        changes = bench.coil_changes(board)
+        last = max(n for n, (_, coils) in enumerate(changes) if coils >> relay - 1 & 1)
+        return changes[last + 1][0] / 20
+
+    assert released_s(1) == 6 + hold_s
+    assert released_s(2) == pytest.approx(7 + hold_s - 0.05)
+    assert released_s(4) == pytest.approx(4.05 + hold_s)

@@ -11,7 +11,7 @@ from hypothesis import given, strategies as st
 from firmware_bridge import protocol
 from firmware_bridge.client.connection import Connection, Reply
 from firmware_bridge.client.frames import Frame
-from firmware_bridge.guard import proof
+from firmware_bridge.commands.guard import proof
 from simulator import VirtualRecorder
 from tests.support.arm import require_arm
 from tests.support.shaking import BRIEF, burst
@@ -122,6 +122,20 @@ def test_the_lock_guards_every_changing_command_through_a_restart(peer):
 def lock_request(peer):
     fields = {"key": KEY.hex(), "challenge": peer.ask("challenge")["challenge"]}
     return peer.connection.request("lock.set", fields).data
+
+
+def test_a_proof_that_is_wrong_in_any_one_byte_or_cut_short_is_refused(peer):
+    peer.send(lock_request(peer))
+    body = json.dumps({"command": "ack", "challenge": peer.ask("challenge")["challenge"]}).encode()
+    right = hmac.digest(KEY, Frame(protocol.REQUEST, 99, 1, body).unframed(), "sha256")
+
+    def reply(signature):
+        return peer.send(Frame(protocol.REQUEST, 99, 1, body + b"\0" + signature).encode())[0]
+
+    for at in range(32):
+        assert reply(right[:at] + bytes([right[at] ^ 1]) + right[at + 1 :])["error"] == "locked"
+        assert reply(right[:at])["error"] == "locked"
+    assert reply(right) == {"released": 0}
 
 
 def test_a_signed_request_cannot_be_altered_or_played_again(peer):

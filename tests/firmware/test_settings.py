@@ -2,12 +2,11 @@ import pytest
 from hypothesis import given, strategies as st
 
 import onboard
-from firmware_bridge import protocol, settings_rules
+from firmware_bridge import protocol
 from firmware_bridge.client import settings as codec
 from firmware_bridge.client.connection import Connection
 from firmware_bridge.client.errors import LocalError
-from firmware_bridge.settings import CHOICE, CODE, FLAG, NUMBER, SettingError, Settings
-from firmware_bridge.storage.disk import settings_pages
+from firmware_bridge.settings import CHOICE, CODE, FLAG, NUMBER, SettingError, Settings, rules
 
 DEFAULTS = Settings()
 
@@ -40,12 +39,12 @@ def test_whatever_the_recorder_accepts_the_chain_can_run(held):
     settings = DEFAULTS
     for key, value in held.items():
         try:
-            settings_rules.check(changed := settings.changed({key: value}))
+            rules.check(changed := settings.changed({key: value}))
             settings = changed
         except SettingError:
             pass
-    assert not onboard.Pipeline(settings_rules.chain_settings(settings)).alert_level()
-    assert not onboard.Trigger(settings_rules.trigger_settings(settings)).sources()
+    assert not onboard.Pipeline(rules.chain_settings(settings)).alert_level()
+    assert not onboard.Trigger(rules.trigger_settings(settings)).sources()
 
 
 def test_the_longest_values_fit_a_request_and_a_reply():
@@ -56,7 +55,7 @@ def test_the_longest_values_fit_a_request_and_a_reply():
     for part in codec.parts(held):
         Connection(1).request("settings.set", {**part, "challenge": challenge}, bytes(32))
         sent |= part["values"]
-    pages = list(settings_pages(DEFAULTS.changed(held)))
+    pages = [page for number in range(99) if (page := DEFAULTS.changed(held).page(number))]
     assert sent == {key: value for page in pages for key, value in page.items()} == held
     assert max(len(protocol.pack_body(page)) for page in pages) < protocol.MAX_REPLY_BYTES - 100
 

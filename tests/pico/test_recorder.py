@@ -49,7 +49,7 @@ def play(pico, codes, *, erase_ms):
     pico.wait_for("played")
     with pico.recorder() as recorder:
         status = recorder.status()
-        recorder.configure({"sampling.rate_hz": 100})  # Which ends the event.
+        recorder.configure({"sampling.rate_hz": 100}, force=True)  # Which ends the event.
         [listed] = recorder.events()
         return status, recorder.download(listed["id"])
 

@@ -29,6 +29,15 @@ _INTERRUPTIBLE_MS = const(10_000)
 _UNATTENDED_MS = const(600_000)
 _CRASH_FILE = "crash"
 
+_LEAVES_FIRST = (
+    "onboard",
+    "firmware_bridge.settings.rules",
+    "firmware_bridge.alert.controls",
+    "firmware_bridge.startup",
+    "firmware_bridge.recording.events",
+    "firmware_bridge.health.selftest",
+)
+
 _timers: "list[object]" = []  # A timer that nothing refers to is stopped.
 
 
@@ -75,7 +84,7 @@ def _interrupted() -> bool:
 def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str) -> None:
     """Return for maintenance. The imports are here so that one that fails counts as a crash."""
     # From the leaves up: a nested import takes 0.6 KB of a stack of 8 KB.
-    for name in ("onboard", "firmware_bridge.storage.disk"):
+    for name in _LEAVES_FIRST:
         __import__(name)
     from firmware_bridge.loop import Firmware
     from firmware_bridge.ports.pico.board import Maintenance, Pico

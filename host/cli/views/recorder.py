@@ -17,6 +17,7 @@ _EVENT_MARKS = {
     "damaged": "DAMAGED",
     "clipped": "clipped",
     "late_start": "start missing",
+    "lower_bound": "figures may be too low",
     "lost_frames": "samples lost",
     "continued": "goes on in the next",
     "dated_later": "dated later",

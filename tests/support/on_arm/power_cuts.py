@@ -58,7 +58,7 @@ def live():
 
     def note(*operation):
         operations.append(operation)
-        piece = firmware.recording.current
+        piece = firmware.schedule.current
         open_id = piece.summary[layout.ID] if piece else 0
         say("operation", rig.board.blocks_read * 10, open_id, firmware.store.ids())
 
@@ -83,6 +83,8 @@ def live():
 def inspect(flash, printed):
     """Start from this flash as from a power cut, and go on to write to it."""
     firmware = Firmware(RigBoard(flash, STORE_BYTES, COUNTS))
+    while firmware.store.index_if_due():
+        pass
     events = {}
     for event_id in firmware.store.ids():
         summary, size = firmware.store.summary(event_id)
@@ -94,15 +96,15 @@ def inspect(flash, printed):
             printed.add(digest)
             say("file", digest, binascii.hexlify(data).decode())
         events[str(event_id)] = [digest, summary[layout.MARKS], summary[layout.FRAMES]]
-    firmware.scribe.drain()
+    firmware.flash.drain()
     state = firmware.state
     return {
         "events": events,
-        "code": firmware.settings["station.code"],
-        "latch": firmware.settings["relay.1.latch"],
-        "latched": state.latched,
+        "code": firmware.alert.settings["station.code"],
+        "latch": firmware.alert.settings["relay.1.latch"],
+        "latched": firmware.alert.path.relays.latched,
         "next_id": state.next_event_id,
-        "faults": firmware.words[protocol.FAULTS] or firmware.scribe.failing,
+        "faults": firmware.words[protocol.FAULTS] or firmware.flash.failing,
     }
 
 

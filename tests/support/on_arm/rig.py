@@ -11,8 +11,8 @@ gc.threshold(4096)
 from firmware_bridge import protocol
 from firmware_bridge.board import BLOCK, NO_BLOCK, Board
 from firmware_bridge.buffers import copy_bytes
-from firmware_bridge.framing import Inbox, Outbox
 from firmware_bridge.loop import Firmware
+from firmware_bridge.wire.framing import Inbox, Outbox
 
 BLOCK_BYTES = 4096
 # As the RP2040's port of MicroPython sets littlefs up.
@@ -98,9 +98,9 @@ class RigBoard(Board):
         while self.host_listens and start < end:
             start = inbox.take(buffer, start, end)
             assert not inbox.junk
-            if inbox.length and inbox.frame[1] == protocol.REPLY:
+            if inbox.length and inbox.packet[1] == protocol.REPLY:
                 # The heap is the firmware's, so the attachment is left where it is.
-                head = bytes(memoryview(inbox.frame)[8 : min(inbox.length, 500)])
+                head = bytes(memoryview(inbox.packet)[8 : min(inbox.length, 500)])
                 self.reply = protocol.split_body(head)[0]
         return count
 

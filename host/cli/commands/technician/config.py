@@ -19,6 +19,9 @@ config = group(app, "config", "Show, change, export and apply a recorder's setti
 
 Changes = list[SettingChange]
 File = Annotated[Path, typer.Argument(metavar="FILE")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Change them even if that blinds it during an alert.")
+]
 
 _MSEED_STATION_LETTERS = 5
 #: A threshold left from a source in another unit, such as level 1 read as 1 gal, is seldom meant.
@@ -51,13 +54,15 @@ def show(
 @config.command("set")
 @on_recorder
 def set_values(
-    target: Target, pairs: Annotated[list[str], typer.Argument(metavar="KEY=VALUE")]
+    target: Target,
+    pairs: Annotated[list[str], typer.Argument(metavar="KEY=VALUE")],
+    force: Force = False,
 ) -> None:
     """Change these settings: all of them, or none."""
     values = _read_pairs(pairs)
     recorder = target.open()
     settings = recorder.settings()
-    changes = recorder.configure(values)
+    changes = recorder.configure(values, force=force)
     if target.as_json:
         print_json({"changes": changes, "applied": True})
     else:
@@ -92,6 +97,7 @@ def apply(
     file: File,
     yes: Yes = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the changes.")] = False,
+    force: Force = False,
 ) -> None:
     """Show what a TOML file would change, ask, and change only the keys that it holds."""
     from host.driver import read_settings_file
@@ -105,7 +111,7 @@ def apply(
         _warn_about(changes, recorder.settings())
         if not dry_run:
             confirm(f"Apply {counted(len(changes), 'change')}?", yes or not changes)
-            changes = recorder.configure(values)
+            changes = recorder.configure(values, force=force)
     except BadInput as error:
         raise BadInput(f"{file}: {error}") from error
     if target.as_json:

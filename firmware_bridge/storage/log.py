@@ -1,6 +1,7 @@
-"""The recorder's log. Entries wait in RAM, so that noting one never stalls an alert."""
+"""The recorder's log. Entries wait in RAM, so that noting one never waits for the flash."""
 
 from firmware_bridge import protocol
+from firmware_bridge.buffers import tidy_heap
 from firmware_bridge.clock import Clock
 from firmware_bridge.storage import layout
 from firmware_bridge.storage.disk import Disk
@@ -34,10 +35,14 @@ class Log:
         else:  # The first entries say why the flash is not taking them.
             self.waiting[-1]["dropped_after"] = self.waiting[-1].get("dropped_after", 0) + 1
 
-    def save(self) -> None:
+    def save_if_due(self) -> bool:
         """Write some of the waiting entries."""
+        if not self.waiting:
+            return False
         entries = self.waiting[:_MOST_AT_ONCE]
         with self.journal.open() as file:
             for entry in entries:
                 self._disk.write_json(file, layout.TAG_ENTRY, entry)
         self.waiting = self.waiting[len(entries) :]
+        tidy_heap()
+        return True

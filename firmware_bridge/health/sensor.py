@@ -1,18 +1,17 @@
-"""Watches the raw counts for a dead, stuck or drifting channel, and for a tilt.
+"""Watches the raw counts for a dead, stuck or drifting channel, a tilt, and lost samples.
 
 Means are in 1/16 counts. Drift is judged on calm windows only, against the first calm level after
 power-up, a change of the sensor's settings, or a passed self-test.
 """
 
 from firmware_bridge import protocol
-from firmware_bridge.buffers import zeros
+from firmware_bridge.alert import notes
+from firmware_bridge.alert.controls import AlertControls
+from firmware_bridge.buffers import gather, start_gathering, zeros
+from firmware_bridge.recording.reader import Stretch
 from firmware_bridge.settings import Settings
-from firmware_bridge.settings_rules import low_corner_ppm, to_counts
-from onboard.viper import const, micropython, ptr16, ptr32
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from array import array
+from firmware_bridge.settings.rules import low_corner_ppm, to_counts
+from onboard.viper import const
 
 _WINDOW_S = const(16)
 #: Calm after shaking before a tilt is judged: four time constants of the default servo sensor.
@@ -21,29 +20,12 @@ _TILT_CALM_S = const(64)
 _TILT_LONGEST_S = const(900)
 #: Long enough that the crest of a slow wave does not pass for rest.
 _FIRST_CALM_S = const(4)
-_REST_S = const(32)
 _DEAD_COUNTS = const(2)
-
-
-@micropython.viper
-def _gather(counts: ptr16, extremes: ptr32, frames: int) -> int:
-    """`extremes` holds the lowest, the highest and the sum of each channel."""
-    for channel in range(3):
-        at = 3 * channel
-        low = extremes[at]
-        high = extremes[at + 1]
-        total = extremes[at + 2]
-        for i in range(frames):
-            value = ((counts[3 * i + channel] + 0x8000) & 0xFFFF) - 0x8000
-            total += value
-            if value < low:
-                low = value
-            if value > high:
-                high = value
-        extremes[at] = low
-        extremes[at + 1] = high
-        extremes[at + 2] = total
-    return 0
+#: How long lost samples keep the fault output down.
+_LOSS_HOLD_S = const(60)
+_FAULTS = (
+    7 * (protocol.FAULT_DEAD | protocol.FAULT_STUCK | protocol.FAULT_DRIFT) | protocol.FAULT_TILT
+)
 
 
 class _Channel:
@@ -108,74 +90,81 @@ class _Channel:
         self._integral = 0
 
 
-class Health:
-    def __init__(self) -> None:
-        self._extremes = zeros("i", 9)
-        #: Each channel's mean over the last seconds, and over how many.
-        self._rest = zeros("i", 3)
-        self._rest_s = 0
-        #: False once samples of the shaking are lost, as its area then says nothing of a tilt.
-        self.whole = True
-        self._sensor: tuple[object, ...] = ()
-        self.faults = 0
-        self._start_second()
+class SensorWatch:
+    name = "sensor watch"
 
-    def configure(self, settings: Settings) -> None:
+    def __init__(self, alert: AlertControls) -> None:
+        self._alert = alert
+        self._extremes = zeros("i", 9)
+        #: False once samples of the shaking are lost, as its area then says nothing of a tilt.
+        self._whole = True
+        self._sensor: tuple[object, ...] = ()
+        self.lost_frames = self._loss_left_s = 0
+        self._start_second()
+        self._configure(alert.settings)
+
+    def _configure(self, settings: Settings) -> None:
         self._stuck_s = settings["health.stuck_s"]
         sensor = (low_corner_ppm(settings), to_counts(settings, "health.drift_gal"))
         if sensor != self._sensor:
-            self._sensor = sensor
             self._corner_ppm, self._drift_counts = sensor
             self.accept_position()
+        self._sensor, self._settings = sensor, settings
 
     def accept_position(self) -> None:
         """Take the sensor's level from here on as the right one."""
         self.channels = [_Channel(counts, self._corner_ppm) for counts in self._drift_counts]
         self._since_shaking_s = 0
         self._calm_s = 0
-        self.faults = 0
+        self._alert.report_faults(_FAULTS, 0)
 
     def _start_second(self) -> None:
         self._frames = 0
         self._shook = False
-        for at in range(0, 9, 3):
-            self._extremes[at] = 32767
-            self._extremes[at + 1] = -32768
-            self._extremes[at + 2] = 0
+        start_gathering(self._extremes)
 
-    def gather(self, counts: "array[int]", frames: int, triggers: int) -> None:
-        _gather(counts, self._extremes, frames)
-        self._frames += frames
-        if triggers:
-            self._shook = True
+    def follow(self, stretch: Stretch) -> None:
+        if stretch.settings is not self._settings:
+            self._configure(stretch.settings)
+        note = stretch.note
+        if note & (notes.LOST | notes.AFTER_GAP):
+            self._whole = False
+        if note & notes.LOST:
+            self.lost_frames += stretch.frames
+            self._loss_left_s = _LOSS_HOLD_S + 1
+            self._alert.report_faults(protocol.FAULT_LOST_SAMPLES, protocol.FAULT_LOST_SAMPLES)
+        elif not note & notes.CALIBRATING:
+            gather(stretch.counts, self._extremes, stretch.frames)
+            self._frames += stretch.frames
+            if note & notes.SHAKING:
+                self._shook = True
+        if stretch.ends_second:
+            if self._loss_left_s:
+                self._loss_left_s -= 1
+                if not self._loss_left_s:
+                    self._alert.report_faults(protocol.FAULT_LOST_SAMPLES, 0)
+            if self._frames:
+                self._end_second()
 
-    def end_second(self) -> None:
-        if not self._frames:
-            return
+    def _end_second(self) -> None:
         self._calm_s = 0 if self._shook else min(self._calm_s + 1, _TILT_CALM_S)
         if self._shook or self._since_shaking_s:
             self._since_shaking_s += 1
         seconds = self._since_shaking_s
         judging = seconds and (self._calm_s == _TILT_CALM_S or seconds == _TILT_LONGEST_S)
-        self.faults = 0
-        self._rest_s = min(self._rest_s + 1, _REST_S)
+        faults = 0
         for n in range(3):
             channel = self.channels[n]
-            low = self._extremes[3 * n]
             mean = 16 * self._extremes[3 * n + 2] // self._frames
-            self._rest[n] += (mean - self._rest[n] + self._rest_s // 2) // self._rest_s
-            channel.follow(low, self._extremes[3 * n + 1], mean, seconds > 0)
+            channel.follow(self._extremes[3 * n], self._extremes[3 * n + 1], mean, seconds > 0)
             if judging:
-                channel.judge_tilt(seconds, self.whole)
-            self.faults |= self._faults_of(channel, n)
+                channel.judge_tilt(seconds, self._whole)
+            faults |= self._faults_of(channel, n)
         if judging:
             self._since_shaking_s = 0
-        self.whole |= not self._since_shaking_s
+        self._whole |= not self._since_shaking_s
         self._start_second()
-
-    def rest_counts(self, channel: int, first_guess: int) -> int:
-        """What the channel reads on still ground."""
-        return (self._rest[channel] + 8) >> 4 if self._rest_s else first_guess
+        self._alert.report_faults(_FAULTS, faults)
 
     def _faults_of(self, channel: _Channel, n: int) -> int:
         faults = 0

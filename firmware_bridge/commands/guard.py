@@ -8,7 +8,12 @@ import binascii
 import hashlib
 
 from firmware_bridge.protocol import Refusal
+from firmware_bridge.storage.log import Log
 from firmware_bridge.storage.state import State
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware_bridge.commands.fields import Fields
 
 PROOF_BYTES = 32
 _REMEMBERED_REPLIES = 4
@@ -25,14 +30,35 @@ def proof(key: bytes, message: bytes) -> bytes:
 
 
 class Guard:
-    def __init__(self, state: State, entropy: bytes) -> None:
-        self._state = state
+    def __init__(self, state: State, log: Log, entropy: bytes) -> None:
+        self._state, self._log = state, log
         self._session = "%d.%s." % (state.boot, binascii.hexlify(entropy).decode())
-        self._count = 0
+        #: The commands that it has admitted.
+        self.count = 0
         self._replies: list[tuple[bytes, bytes]] = []
 
-    def challenge(self) -> str:
-        return self._session + str(self._count)
+    def _challenge(self) -> str:
+        return self._session + str(self.count)
+
+    def ask_challenge(self, fields: "Fields") -> "Fields":
+        return {"challenge": self._challenge(), "locked": bool(self._state.key)}
+
+    def do_lock_set(self, fields: "Fields") -> None:
+        key = fields.get("key")
+        try:
+            if not isinstance(key, str) or len(key) not in (0, 64):
+                raise ValueError
+            binascii.unhexlify(key)
+        except ValueError:
+            raise Refusal("bad_request", "key must be 64 hexadecimal digits, or empty")
+        state = self._state
+        old_key, state.key = state.key, key
+        try:
+            state.save()
+        except Exception:
+            state.key = old_key
+            raise
+        self._log.note("lock", locked=bool(key), by="command")
 
     def earlier_reply(self, request: bytes) -> "bytes | None":
         digest = hashlib.sha256(request).digest()
@@ -43,8 +69,8 @@ class Guard:
 
     def admit(self, request: bytes, challenge: object, attachment: bytes) -> None:
         """Take the command, or raise Refusal. Its reply must then go to `remember`."""
-        if challenge != self.challenge():
-            for count in range(max(0, self._count - len(self._replies)), self._count):
+        if challenge != self._challenge():
+            for count in range(max(0, self.count - len(self._replies)), self.count):
                 if challenge == self._session + str(count):
                     raise Refusal("stale", "another command came first; this one was not done")
             raise Refusal("expired", "the recorder restarted or moved on; check if this was done")
@@ -54,7 +80,7 @@ class Guard:
             # Hashed again, so that the time of the comparison tells nothing about the proof.
             if hashlib.sha256(right).digest() != hashlib.sha256(attachment).digest():
                 raise Refusal("locked", "the recorder is locked, and the key is missing or wrong")
-        self._count += 1
+        self.count += 1
 
     def remember(self, request: bytes, reply: bytes) -> None:
         self._replies = self._replies[1 - _REMEMBERED_REPLIES :]

@@ -1,7 +1,7 @@
-"""Frames in a byte stream, for both ends of the line. No I/O, and no allocation once built.
+"""Packets in a byte stream, for both ends of the line. No I/O, and no allocation once built.
 
-A frame is FLAG, then header, payload and CRC with some bytes escaped, then FLAG. FLAG occurs
-nowhere else, so a reader finds the next frame after any damage.
+A packet is FLAG, then header, payload and CRC with some bytes escaped, then FLAG. FLAG occurs
+nowhere else, so a reader finds the next packet after any damage.
 """
 
 from firmware_bridge.buffers import copy_bytes, zeros
@@ -27,8 +27,8 @@ _ENDED = const(2)
 
 
 @micropython.viper
-def _escape(line: ptr8, at: int, frame: ptr8, count: int, room: int) -> int:
-    """Write the frame at `at` and return its end, or -1 if it might pass `room`."""
+def _escape(line: ptr8, at: int, packet: ptr8, count: int, room: int) -> int:
+    """Write the packet at `at` and return its end, or -1 if it might pass `room`."""
     if at + 2 > room:
         return -1
     line[at] = _FLAG
@@ -36,7 +36,7 @@ def _escape(line: ptr8, at: int, frame: ptr8, count: int, room: int) -> int:
     for i in range(count):
         if at + 3 > room:
             return -1
-        byte = frame[i]
+        byte = packet[i]
         special = 0
         if byte < 0x14:
             special = (_CONTROLS >> byte) & 1
@@ -53,8 +53,8 @@ def _escape(line: ptr8, at: int, frame: ptr8, count: int, room: int) -> int:
 
 
 @micropython.viper
-def _unescape(line: ptr8, at: int, frame: ptr8, end: int, state: ptr32, room: int) -> int:
-    """Read until a frame ends, `frame` is full or `end` is reached; return the position."""
+def _unescape(line: ptr8, at: int, packet: ptr8, end: int, state: ptr32, room: int) -> int:
+    """Read until a packet ends, `packet` is full or `end` is reached; return the position."""
     length = state[_LENGTH]
     escaped = state[_ESCAPED]
     ended = 0
@@ -67,7 +67,7 @@ def _unescape(line: ptr8, at: int, frame: ptr8, end: int, state: ptr32, room: in
         elif byte == _ESCAPE:
             escaped = _FLIP
         else:
-            frame[length] = byte ^ escaped
+            packet[length] = byte ^ escaped
             length += 1
             escaped = 0
             if length == room:
@@ -79,7 +79,7 @@ def _unescape(line: ptr8, at: int, frame: ptr8, end: int, state: ptr32, room: in
 
 
 class Outbox:
-    """Escaped frames that wait for the line, in `line[start:end]`."""
+    """Escaped packets that wait for the line, in `line[start:end]`."""
 
     def __init__(self, size_bytes: int, seal: "Seal" = put_crc) -> None:
         self.line = bytearray(size_bytes)
@@ -87,19 +87,19 @@ class Outbox:
         self.end = 0
         self._seal = seal
 
-    def put(self, frame: bytearray, count: int) -> bool:
-        """Queue the header and payload in `frame[:count]`, whole or, for lack of room, not at all.
+    def put(self, packet: bytearray, count: int) -> bool:
+        """Queue the header and payload in `packet[:count]`, whole or, for lack of room, not at all.
 
-        `frame` must have room for the CRC after them.
+        `packet` must have room for the CRC after them.
         """
         line = self.line
-        self._seal(frame, count)
+        self._seal(packet, count)
         count += CRC_BYTES
         if self.start and self.end + 2 * count + 2 > len(line):
             self.end -= self.start
             copy_bytes(line, line, 0, self.start, self.end)
             self.start = 0
-        end = _escape(line, self.end, frame, count, len(line))
+        end = _escape(line, self.end, packet, count, len(line))
         if end < 0:
             return False
         self.end = end
@@ -113,15 +113,15 @@ class Outbox:
 
 
 class Inbox:
-    """Finds frames in what arrives.
+    """Finds packets in what arrives.
 
-    After each `take`, `frame[:length]` is a good header and payload, or `frame[:junk]` is what
+    After each `take`, `packet[:length]` is a good header and payload, or `packet[:junk]` is what
     was skipped, or both counts are 0.
     """
 
     def __init__(self, payload_bytes: int, seal: "Seal" = put_crc) -> None:
-        # One more than the longest frame, so that a full buffer always means junk.
-        self.frame = bytearray(HEADER_BYTES + payload_bytes + CRC_BYTES + 1)
+        # One more than the longest packet, so that a full buffer always means junk.
+        self.packet = bytearray(HEADER_BYTES + payload_bytes + CRC_BYTES + 1)
         self.length = 0
         self.junk = 0
         self._state = zeros("i", 3)
@@ -129,17 +129,17 @@ class Inbox:
         self._seal = seal
 
     def take(self, line: "bytes | bytearray", start: int, end: int) -> int:
-        """Read `line[start:end]` up to the end of one frame, and return the position reached."""
-        frame = self.frame
-        start = _unescape(line, start, frame, end, self._state, len(frame))
+        """Read `line[start:end]` up to the end of one packet, and return the position reached."""
+        packet = self.packet
+        start = _unescape(line, start, packet, end, self._state, len(packet))
         self.junk = self._state[_ENDED]
         self.length = 0
-        if HEADER_BYTES + CRC_BYTES <= self.junk < len(frame):
+        if HEADER_BYTES + CRC_BYTES <= self.junk < len(packet):
             count = self.junk - CRC_BYTES
-            copy_bytes(self._tail, frame, 0, count, CRC_BYTES)
-            if self._seal(frame, count):
+            copy_bytes(self._tail, packet, 0, count, CRC_BYTES)
+            if self._seal(packet, count):
                 self.length = count
                 self.junk = 0
             else:  # Junk is shown as it came.
-                copy_bytes(frame, self._tail, count, 0, CRC_BYTES)
+                copy_bytes(packet, self._tail, count, 0, CRC_BYTES)
         return int(start)

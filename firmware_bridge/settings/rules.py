@@ -1,15 +1,14 @@
 """What settings must satisfy together, and how they set up the chain and the trigger."""
 
 import onboard
-from firmware_bridge.settings import (
+from firmware_bridge.settings.schema import (
     CHANNELS,
     RELAYS,
     STEP_SOURCES,
     STRUCTURE_SOURCES,
     STRUCTURES,
-    SettingError,
-    Settings,
 )
+from firmware_bridge.settings.values import SettingError, Settings
 
 
 def _require(holds: object, key: str, rule: str) -> None:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from firmware_bridge.client.stored import decode_samples
-from firmware_bridge.history import History
+from firmware_bridge.recording.pretrigger import PretriggerMemory
 from firmware_bridge.storage import layout
 
 samples = st.integers(-32768, 32767)
@@ -28,59 +28,58 @@ channels = st.one_of(
 )
 
 
-def fill(history, counts):
+def fill(memory, counts):
     for at in range(0, len(counts), 10):
-        history.push(array("h", counts[at : at + 10].ravel().tolist()), False)
-        if history.open_frames == 200:
-            history.end_second()
+        block = array("h", counts[at : at + 10].ravel().tolist())
+        memory.push(block, 10, 0, memory.open_frames == 190)
 
 
-def second_at(history, age):
+def second_at(memory, age):
     chunk = bytearray(layout.MAX_PAYLOAD_BYTES + layout.CHUNK_EXTRA_BYTES)
-    payload = bytes(chunk[layout.CHUNK_HEAD_BYTES : history.make_chunk(chunk, age, 0)])
+    payload = bytes(chunk[layout.CHUNK_HEAD_BYTES : memory.make_chunk(chunk, age, 0)])
     return np.reshape(decode_samples(payload)[2], (-1, 3)), len(payload)
 
 
-def new_history(size_bytes=None):
-    history = History()
-    history.allocate()
+def new_memory(size_bytes=None):
+    memory = PretriggerMemory()
+    memory.allocate()
     if size_bytes:
-        history.coded = bytearray(size_bytes)
-    return history
+        memory.coded = bytearray(size_bytes)
+    return memory
 
 
 @given(channels, channels, channels, st.integers(1, 20))
 def test_compression_is_lossless_and_bounded(ns, ew, ud, blocks):
     counts = np.transpose([ns, ew, ud])[: 10 * blocks]
-    history = new_history()
-    fill(history, counts)
-    history.end_second()
-    decoded, size = second_at(history, len(counts))
+    memory = new_memory()
+    fill(memory, counts)
+    memory.end_second()
+    decoded, size = second_at(memory, len(counts))
     assert np.array_equal(decoded, counts)
     assert size <= 12 + 3 + 2 * counts.size
 
 
 @pytest.mark.parametrize("noise_counts", [1, 10, 100, 1000])
 def test_white_noise_takes_little_more_than_its_entropy(noise_counts):
-    history = new_history()
-    fill(history, np.rint(np.random.default_rng(1).normal(0, noise_counts, (200, 3))).astype(int))
+    memory = new_memory()
+    fill(memory, np.rint(np.random.default_rng(1).normal(0, noise_counts, (200, 3))).astype(int))
     # Differencing white noise costs half a bit.
     entropy_bits = np.log2(noise_counts * np.sqrt(2 * np.pi * np.e)) + 0.5
-    assert 8 * second_at(history, 200)[1] / 600 < entropy_bits + 0.7
+    assert 8 * second_at(memory, 200)[1] / 600 < entropy_bits + 0.7
 
 
 @given(st.lists(st.integers(0, 15), min_size=10, max_size=45), st.integers(2500, 12_000))
 def test_every_second_that_is_held_is_right_whatever_was_overwritten(bits, size_bytes):
     random = np.random.default_rng(len(bits))
     counts = np.concatenate([random.integers(-(1 << n), 1 << n, (200, 3)) for n in bits])
-    history = new_history(size_bytes)
-    fill(history, counts)
-    assert history.frames >= 200 * min(len(bits), size_bytes // 1203 - 1)
-    held = [second_at(history, age)[0] for age in range(history.frames, 0, -200)]
-    assert np.array_equal(np.concatenate(held), counts[-history.frames :])
+    memory = new_memory(size_bytes)
+    fill(memory, counts)
+    assert memory.frames >= 200 * min(len(bits), size_bytes // 1203 - 1)
+    held = [second_at(memory, age)[0] for age in range(memory.frames, 0, -200)]
+    assert np.array_equal(np.concatenate(held), counts[-memory.frames :])
 
 
 def test_with_a_free_heap_even_full_scale_noise_is_held_for_34_s():
-    history = new_history()
-    fill(history, np.random.default_rng(2).integers(-32768, 32768, (200 * 80, 3)))
-    assert history.frames == 34 * 200
+    memory = new_memory()
+    fill(memory, np.random.default_rng(2).integers(-32768, 32768, (200 * 80, 3)))
+    assert memory.frames == 34 * 200

@@ -6,7 +6,6 @@ noisy ground. A frame's age is how many frames were sampled from it on.
 
 import gc
 
-from firmware_bridge.board import BLOCKS_PER_SECOND
 from firmware_bridge.buffers import (
     ON_MICROPYTHON,
     copy_bytes,
@@ -22,13 +21,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
+_POSITION_MASK = const((1 << 28) - 1)
 #: 30 s before the trigger, 1 s to start on a whole second, and 3 s for slow flash.
 _SECONDS = const(34)
 _SECOND_BYTES = const(3 * (1 + 2 * 200))  # At most.
 _FULL_BYTES = const((_SECONDS + 1) * _SECOND_BYTES)
 _LEAST_BYTES = const(7 * _SECOND_BYTES)
 #: What must stay free for requests, open files and eight watched structures.
-_HEAP_RESERVE_BYTES = const(20_000)
+_HEAP_RESERVE_BYTES = const(34_000)
 _ONE_PIECE_BYTES = const(10_000)
 
 # A row of the index.
@@ -49,14 +49,19 @@ def _largest_buffer(most_bytes: int, least_bytes: int) -> bytearray:
     return bytearray(0)
 
 
-class History:
+class PretriggerMemory:
     def __init__(self) -> None:
         self.coded = bytearray(0)
         self._second = zeros("h", 3 * 200)
         self._rows = zeros("i", _ROW * _SECONDS)
         #: Of the chunk last made: its first frame's number, its frames, a bit for each lost block.
         self.chunk_words = zeros("i", layout.SAMPLES_HEAD_WORDS)
-        self.clear(200)
+        self.block_frames = 10
+        self._oldest = self._count = self._end = self._lost = self._since_break = 0
+        #: All that is held, and the newest of it, which waits for its second to end.
+        self.frames = self.open_frames = 0
+        #: Counts the frames, and wraps.
+        self.position = 0
 
     def allocate(self) -> None:
         """Take what the heap can spare, once all else is built."""
@@ -71,35 +76,48 @@ class History:
         tidy_heap()
         self.coded = self.coded or bytearray(_LEAST_BYTES)
 
-    def clear(self, rate_hz: int) -> None:
-        self._block_frames = rate_hz // BLOCKS_PER_SECOND
-        self._oldest = self._count = self._end = self._lost = 0
-        #: All that is held, and the newest of it, which waits for its second to end.
-        self.frames = self.open_frames = 0
+    def age(self, position: int) -> int:
+        return self.position - position & _POSITION_MASK
 
-    def push(self, counts: "array[int]", lost: bool) -> None:
-        frames = self._block_frames
-        copy_counts(self._second, counts, 3 * self.open_frames, 3 * frames)
+    def unbroken_frames(self) -> int:
+        """How far back a new event may reach."""
+        return min(self.frames, self._since_break)
+
+    def break_off(self, block_frames: int) -> None:
+        """What comes next does not belong with what is held. Events that have ended stay."""
+        self.end_second()
+        self.block_frames, self._since_break = block_frames, 0
+
+    def push(self, counts: "array[int]", frames: int, lost: int, ends_second: bool) -> None:
+        """Take frames of one second: all of them or, if anything raises, none."""
+        copy_counts(self._second, counts, 3 * self.open_frames, 0, 3 * frames)
         if lost:
-            self._lost |= 1 << self.open_frames // frames
-        self.open_frames += frames
+            lost = (1 << frames // self.block_frames) - 1 << self.open_frames // self.block_frames
+        if ends_second:
+            self._compress(self.open_frames + frames, self._lost | lost)
+        else:
+            self._lost |= lost
+            self.open_frames += frames
         self.frames += frames
+        self.position = self.position + frames & _POSITION_MASK
+        if self._since_break < _POSITION_MASK:
+            self._since_break += frames
 
     def end_second(self) -> None:
-        frames = self.open_frames
-        if not frames:
-            return
-        rows = self._rows
-        start = self._make_room()
-        end = start
+        if self.open_frames:
+            self._compress(self.open_frames, self._lost)
+
+    def _compress(self, frames: int, lost: int) -> None:
+        end = start = self._make_room()
         for channel in range(3):
             mode = codec.choose_mode(self._second, channel, frames)
             end = codec.encode(self.coded, end, self._second, channel, frames, mode)
+        rows = self._rows
         at = (self._oldest + self._count) % _SECONDS * _ROW
         rows[at + _START] = start
         rows[at + _LENGTH] = end - start
         rows[at + _FRAMES] = frames
-        rows[at + _LOST] = self._lost
+        rows[at + _LOST] = lost
         self._count += 1
         self._end = end
         self._lost = self.open_frames = 0

@@ -1,0 +1,183 @@
+"""All that the rest of the firmware may do to the alert path. Each keeps it out for a moment."""
+
+from firmware_bridge import protocol
+from firmware_bridge.alert import notes
+from firmware_bridge.alert.path import AlertPath
+from firmware_bridge.alert.queue import NUMBER_MASK
+from firmware_bridge.alert.relays import relay_rules
+from firmware_bridge.board import BLOCKS_PER_SECOND, LAMP_FAULT
+from firmware_bridge.buffers import zeros
+from firmware_bridge.clock import BLOCK_US
+from firmware_bridge.protocol import Refusal
+from firmware_bridge.settings import RELAYS, Settings, rules
+from firmware_bridge.settings.schema import STRUCTURE_SOURCES
+from onboard import figures
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Sequence
+
+
+class AlertPlan:
+    """New settings, worked out while the alert path runs on with the old."""
+
+    def __init__(self, path: AlertPath, settings: Settings) -> None:
+        self.settings = settings
+        self.chain = path.chain.prepare(rules.chain_settings(settings))
+        self.trigger = rules.trigger_settings(settings)
+        self.relays = relay_rules(settings)
+        self.block_frames: int = settings["sampling.rate_hz"] // BLOCKS_PER_SECOND
+        self.trigger_class: int = settings["trigger.long_period_class"]
+
+
+def _followed_structures(settings: Settings) -> "set[tuple[int, int]]":
+    """The period and damping of each structure that a relay follows."""
+    followed = set()
+    for relay in RELAYS:
+        if settings["relay.%s.source" % relay] in STRUCTURE_SOURCES:
+            prefix = "structure.%d." % settings["relay.%s.structure" % relay]
+            followed.add((settings[prefix + "period_s"], settings[prefix + "damping"]))
+    return followed
+
+
+class AlertControls:
+    def __init__(self, path: AlertPath, settings: Settings) -> None:
+        self.path = path
+        #: The settings in force.
+        self.settings = settings
+        #: How often new settings have made the chain start again.
+        self.blindings = 0
+        #: Above 0 while the chain has measured too briefly to tell that the ground is still.
+        self.unsure_blocks = 1
+
+    # What it knows.
+
+    def is_shaking(self) -> bool:
+        """Whether a trigger is firing, or a level or a relay is within its hold."""
+        path = self.path
+        return bool(path.note & notes.SHAKING or path.chain.alert_level() or path.relays.held)
+
+    def require_samples(self) -> None:
+        if self.path.faults & protocol.FAULT_NO_SAMPLES:
+            raise Refusal("settling", "no samples come, and they are the recorder's clock")
+
+    def read_maxima(self, span: int, out: "array[int]") -> None:
+        with self.path:
+            self.path.chain.read_maxima(span, out)
+
+    def read_rest(self, out: "array[int]") -> None:
+        with self.path:
+            self.path.chain.read_rest(out)
+
+    def unread_us(self) -> int:
+        """How long ago the ground made the first frame that has not been taken from the queue."""
+        with self.path:
+            return self.path.queue.waiting() * BLOCK_US + self.path.board.backlog_us()
+
+    def pulse_us(self) -> "int | None":
+        """Once for each pulse per second, how long after that frame it came."""
+        with self.path:
+            age_us = self.path.board.pps_us()
+            return None if age_us < 0 else self.unread_us() - age_us
+
+    # Maxima and events.
+
+    def restart_maxima(self, span: int) -> int:
+        """Return how many blocks the chain is ahead of the queue's reader."""
+        with self.path:
+            self.path.chain.restart(span)
+            return self.path.queue.waiting()
+
+    def missed_triggers(self) -> int:
+        """With no event open, any triggers that have passed through the queue unheeded."""
+        triggers = self.path.event_triggers
+        return 0 if not triggers or self.path.queue.waiting() else triggers
+
+    def end_event(self, maxima: "array[int]", whatever_waits: bool) -> bool:
+        """Read the event's last maxima, unless a trigger waits in the queue and is among them."""
+        path = self.path
+        with path:
+            ahead = path.triggered_block - path.queue.tail & NUMBER_MASK
+            if ahead < path.queue.waiting() and not whatever_waits:
+                return False
+            path.chain.read_maxima(figures.EVENT, maxima)
+            if ahead >= path.queue.waiting():
+                path.event_triggers = 0
+                path.show(path.note)
+        return True
+
+    def trigger_for(self, seconds: int) -> None:
+        self.path.commanded_blocks = seconds * BLOCKS_PER_SECOND + 1
+
+    # Outputs.
+
+    def report_faults(self, mask: int, faults: int) -> None:
+        """Set the faults under `mask` to these."""
+        path = self.path
+        if path.reported_faults & mask != faults:
+            with path:
+                path.reported_faults = path.reported_faults & ~mask | faults
+                path.show(path.note)
+
+    def drill(self, index: int, seconds: int) -> None:
+        self.require_samples()
+        with self.path:
+            self.path.relays.drill(index, seconds)
+
+    def acknowledge(self) -> int:
+        """Release the latches, and return which there were."""
+        path = self.path
+        with path:
+            held, latched, settled = path.relays.held, path.relays.latched, self.unsure_blocks <= 0
+            if settled and not held:
+                path.relays.release_latches()
+                path.refresh()
+        if held:
+            relays = ", ".join([relay for n, relay in enumerate(RELAYS) if held >> n & 1])
+            raise Refusal("shaking", "the cause or the hold time has not ended for relay " + relays)
+        if latched and not settled:
+            raise Refusal("settling", "the recorder cannot yet tell whether it shakes")
+        return latched
+
+    def start_calibration(self, levels: "Sequence[int]", spans: "Sequence[int]") -> None:
+        steps = rules.to_counts(self.settings, "sensor.calibration_gal")
+        corner_ppm, rate_hz = rules.low_corner_ppm(self.settings), self.settings["sampling.rate_hz"]
+        with self.path:
+            self.path.calibration.start(levels, spans, steps, corner_ppm, rate_hz)
+
+    def stop(self) -> None:
+        """Keep the path out for good, and drop the fault output."""
+        path = self.path
+        path.__enter__()
+        path.board.set_calibration(False)
+        path.board.set_outputs(path.relays.coils(), False, LAMP_FAULT)
+
+    # Settings.
+
+    def would_blind(self, plan: AlertPlan) -> bool:
+        """Whether the chain, or an oscillator that a relay will follow, starts again from rest."""
+        ringing = [tuple(pair) for pair in rules.chain_settings(self.settings).structures]
+        fresh = [pair for pair in _followed_structures(plan.settings) if pair not in ringing]
+        return bool(plan.chain.blinds or fresh)
+
+    def apply(self, plan: AlertPlan) -> bool:
+        """Put the plan in force, unless blocks of the old settings still wait in the queue."""
+        path, rest = self.path, zeros("i", 3)
+        with path:
+            if path.queue.waiting():
+                return False
+            path.trigger.configure(plan.trigger)
+            # In mid-shaking there is no level at rest to settle on, so the known one is kept.
+            resumes = plan.chain.blinds and path.chain.settled() and self.is_shaking()
+            path.chain.read_rest(rest)
+            path.chain.apply(plan.chain)
+            if resumes:
+                path.chain.resume(rest)
+            self.blindings += plan.chain.blinds
+            path.relays.apply(plan.relays)
+            path.block_frames, path.trigger_class = plan.block_frames, plan.trigger_class
+            self.settings = plan.settings
+            path.board.configure(plan.settings)
+            path.refresh()
+        return True

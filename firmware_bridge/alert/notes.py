@@ -1,0 +1,17 @@
+"""The note: one word that holds what the alert path knew after a block."""
+
+#: The `BY_` bits of `protocol`.
+TRIGGERS = 0x1F
+#: Those that the ground causes.
+SHAKING = 0x0F
+#: The board lost the block, and its counts are a stand-in.
+LOST = 1 << 5
+#: It is the first block after sampling had stopped.
+AFTER_GAP = 1 << 6
+SETTLED = 1 << 7
+#: The self-test's step is in the counts.
+CALIBRATING = 1 << 8
+BUTTON = 1 << 9
+LEVEL_SHIFT = 11
+#: Four bits each, from the lowest: operated, latched, in a drill, held by shaking.
+RELAYS_SHIFT = 14

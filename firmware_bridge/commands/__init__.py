@@ -1,0 +1,1 @@
+"""What a host or a person at the recorder can ask for. docs/protocol.md specifies it."""

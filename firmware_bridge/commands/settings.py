@@ -1,0 +1,94 @@
+"""The commands that read and change settings."""
+
+from firmware_bridge import protocol
+from firmware_bridge.alert.controls import AlertControls, AlertPlan
+from firmware_bridge.buffers import tidy_heap
+from firmware_bridge.commands.fields import integer
+from firmware_bridge.health.selftest import SelfTest
+from firmware_bridge.protocol import Refusal
+from firmware_bridge.recording.reader import QueueReader
+from firmware_bridge.settings import Settings, rules
+from firmware_bridge.storage.disk import Disk
+from firmware_bridge.storage.log import Log
+from firmware_bridge.storage.settings_file import commit_settings, draft_settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from firmware_bridge.commands.fields import Fields, Steps
+
+
+class SettingsCommands:
+    def __init__(
+        self,
+        alert: AlertControls,
+        reader: QueueReader,
+        selftest: SelfTest,
+        disk: Disk,
+        log: Log,
+        words: "array[int]",
+    ) -> None:
+        self._alert, self._reader, self._selftest = alert, reader, selftest
+        self._disk, self._log, self._words = disk, log, words
+        self._staged: Settings | None = None
+        self._next_part = (b"", 0)
+
+    def ask_settings_get(self, fields: "Fields") -> "Fields":
+        page = self._alert.settings.page(integer(fields, "page"), fields.get("changed") is True)
+        revision = [self._words[protocol.BOOT], self._words[protocol.SETTINGS_REVISION]]
+        return {"values": page, "revision": revision}
+
+    def ask_settings_schema(self, fields: "Fields") -> "Fields":
+        start = 4 * integer(fields, "page", 0, 1000)
+        return {"rows": self._alert.settings.board_schema[start : start + 4]}
+
+    def do_settings_set(self, fields: "Fields") -> "Fields | Steps":
+        part, values = integer(fields, "part"), fields.get("values")
+        staged, self._staged = self._staged, None
+        if not part:
+            staged = self._alert.settings
+        elif self._next_part != (fields["client"], part):
+            staged = None
+        if staged is None:
+            raise Refusal("interrupted", "another change of settings came between the parts")
+        if not isinstance(values, dict):
+            raise Refusal("bad_request", "values must be an object")
+        staged = staged.changed(values)
+        if fields.get("more") is True:
+            self._staged, self._next_part = staged, (fields["client"], part + 1)
+            return {}
+        return self._change(staged, fields.get("force") is True)
+
+    def _change(self, settings: Settings, force: bool) -> "Steps":
+        """Check, store and apply them, all or nothing."""
+        alert = self._alert
+        rules.check(settings)
+        yield
+        alert.path.board.check_settings(settings)
+        keys = settings.differences(alert.settings)
+        if not keys and not alert.path.faults & protocol.FAULT_SETTINGS:
+            return {"changed": 0}
+        yield
+        tidy_heap()  # The plan stays for good, so litter must not scatter it.
+        plan = AlertPlan(alert.path, settings)
+        yield
+        needs_calm = alert.would_blind(plan) and not force
+        self._require_moment(needs_calm)
+        yield from draft_settings(self._disk, settings)
+        self._require_moment(needs_calm)  # Again, as the flash may have taken seconds.
+        commit_settings(self._disk)
+        while not alert.apply(plan):
+            self._reader.catch_up()
+        alert.report_faults(protocol.FAULT_SETTINGS, 0)
+        self._reader.catch_up()
+        self._log.note("settings", count=len(keys), values={key: settings[key] for key in keys[:6]})
+        return {"changed": len(keys)}
+
+    def _require_moment(self, needs_calm: bool) -> None:
+        self._selftest.require_idle()  # Its step is on the way, and must stay hidden.
+        if needs_calm and (self._alert.is_shaking() or self._alert.path.event_triggers):
+            raise Refusal(
+                "shaking",
+                "this change would blind the recorder in an event or alert: wait, or use --force",
+            )

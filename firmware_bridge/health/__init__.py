@@ -1,0 +1,1 @@
+"""Watching the sensor and the firmware itself, and telling what was found."""

@@ -1,0 +1,75 @@
+"""Keeps on the flash what a restart must not lose: the alert, and the sensor's level at rest.
+
+Both are rationed, so that no site can wear the flash out. docs/stored-formats.md gives the sum.
+"""
+
+from firmware_bridge import protocol
+from firmware_bridge.alert import notes
+from firmware_bridge.alert.controls import AlertControls
+from firmware_bridge.buffers import zeros
+from firmware_bridge.recording.reader import Stretch
+from firmware_bridge.storage.alert_mark import HELD_SHIFT, LEVEL_SHIFT, SELFTEST_SHIFT, AlertMark
+from firmware_bridge.storage.state import State
+from onboard.viper import const
+
+#: Each change of the mark costs this much credit, and a second earns one. An alert that rises is
+#: always written; one that falls waits for credit.
+_CHANGE_S = const(60)
+_MOST_CREDIT_S = const(32 * _CHANGE_S)
+_ALERT_BITS = (1 << SELFTEST_SHIFT) - (1 << HELD_SHIFT)
+
+_REST_INTERVAL_S = const(600)
+#: A quarter of a gal, in 1/256 counts.
+_REST_CHANGE = const(2100)
+
+
+class RestartMemory:
+    name = "restart memory"
+
+    def __init__(self, alert: AlertControls, mark: AlertMark, state: State) -> None:
+        self._alert, self._mark, self._state = alert, mark, state
+        self._credit_s = _MOST_CREDIT_S
+        self._rest = zeros("i", 3)
+        self._rest_wait_s = 0
+
+    def follow(self, stretch: Stretch) -> None:
+        if stretch.ends_second:
+            if self._credit_s < _MOST_CREDIT_S:
+                self._credit_s += 1
+            if self._rest_wait_s:
+                self._rest_wait_s -= 1
+            elif stretch.note & notes.SETTLED and not self._alert.path.event_triggers:
+                self._keep_rest()
+        path = self._alert.path
+        # From the path, not from the stretch, which may be seconds old.
+        self._keep_mark(
+            path.relays.latched
+            | path.relays.held << HELD_SHIFT
+            | (path.note >> notes.LEVEL_SHIFT & 7) << LEVEL_SHIFT
+            | (path.reported_faults // protocol.FAULT_SELFTEST & 7) << SELFTEST_SHIFT
+        )
+
+    def _keep_mark(self, new: int) -> None:
+        old = self._mark.wanted
+        if new == old:
+            return
+        rises = new & ~old & 15 << HELD_SHIFT or new >> LEVEL_SHIFT & 7 > old >> LEVEL_SHIFT & 7
+        if rises or (new ^ old) & ~_ALERT_BITS or self._credit_s >= _CHANGE_S:
+            self._credit_s -= _CHANGE_S
+            self._mark.wanted = new
+        if self._state.latched != new & 15:  # Where older firmware looks for it.
+            self._state.latched, self._state.unsaved = new & 15, True
+
+    def _keep_rest(self) -> None:
+        rest, kept = self._rest, self._state.rest
+        self._alert.read_rest(rest)
+        for n in range(3):
+            if not kept or abs(rest[n] - kept[n]) > _REST_CHANGE:
+                self._state.rest, self._state.unsaved = list(rest), True
+                self._rest_wait_s = _REST_INTERVAL_S
+                return
+
+    def forget(self) -> None:
+        """An orderly stop ends the alert, and the sensor may then be changed. Latches stay."""
+        self._state.rest, self._state.unsaved = [], True
+        self._mark.wanted &= ~_ALERT_BITS

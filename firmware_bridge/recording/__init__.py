@@ -1,0 +1,1 @@
+"""From the alert path's queue to events on the flash."""

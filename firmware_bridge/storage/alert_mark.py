@@ -1,0 +1,50 @@
+"""What must be in force again after a restart: latches, the alert, and a failed self-test.
+
+It is a number in the name of an empty file. A rename is atomic and needs no free block, so a full
+flash cannot lose a latch.
+"""
+
+from firmware_bridge.storage.disk import Disk
+
+#: Version 1 of the format.
+_ENDING = "held"
+
+# Four bits for the latched relays, four for those held by shaking, three for the level, and one
+# for each channel that failed its self-test.
+HELD_SHIFT = 4
+LEVEL_SHIFT = 8
+SELFTEST_SHIFT = 11
+
+
+class AlertMark:
+    def __init__(self, disk: Disk) -> None:
+        self._disk = disk
+        #: What should be on the flash, and what is: -1 if there is no mark.
+        self.wanted = 0
+        self.stored = -1
+        self._read = False
+
+    def load(self) -> None:
+        self._find()
+        self.wanted = max(0, self.stored)
+
+    def _find(self) -> None:
+        marks = [number for number, ending in self._disk.numbered("") if ending == _ENDING]
+        self.stored = marks[0] if marks else -1
+        self._read = True
+
+    def save_if_due(self) -> bool:
+        wanted = self.wanted
+        if wanted == self.stored:
+            return False
+        if not self._read:  # After an error, only the flash knows which name it has.
+            self._find()
+            return True
+        self._read = False
+        name = "%d.%s" % (wanted, _ENDING)
+        if self.stored < 0:
+            self._disk.open(name, "wb").close()
+        else:
+            self._disk.rename("%d.%s" % (self.stored, _ENDING), name)
+        self.stored, self._read = wanted, True
+        return True

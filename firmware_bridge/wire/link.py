@@ -1,0 +1,81 @@
+"""The recorder's end of the line: requests in, packets out. It never blocks."""
+
+from firmware_bridge import protocol
+from firmware_bridge.board import Board
+from firmware_bridge.buffers import copy_bytes
+from firmware_bridge.wire.framing import Inbox, Outbox
+from onboard.viper import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_OUTBOX_BYTES = const(3072)
+#: A request waits until no more than this is queued. Its reply then fits even if every byte is
+#: escaped, and the line is still busy while the reply is being made.
+_READY_BYTES = const(700)
+
+
+class Link:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._inbox = Inbox(protocol.MAX_REQUEST_BYTES)
+        self._outbox = Outbox(_OUTBOX_BYTES)
+        self._arrived = bytearray(128)
+        self._arrived_start = self._arrived_end = 0
+        #: The header and payload of a request that has not been answered.
+        self.request: bytes | None = None
+
+    def exchange(self) -> bool:
+        """Move some bytes each way, and tell whether any moved."""
+        outbox = self._outbox
+        moved = self.transmit() if outbox.end else False
+        if self.request or outbox.end - outbox.start > _READY_BYTES:
+            return moved
+        if self._arrived_start == self._arrived_end:
+            count = self._board.receive(self._arrived)
+            if not count:
+                return moved
+            self._arrived_start, self._arrived_end = 0, count
+        self._unpack()
+        return True
+
+    def _unpack(self) -> None:
+        inbox = self._inbox
+        while self._arrived_start < self._arrived_end and not self.request:
+            self._arrived_start = inbox.take(self._arrived, self._arrived_start, self._arrived_end)
+            if inbox.length and inbox.packet[1] == protocol.REQUEST:
+                self.request = bytes(memoryview(inbox.packet)[: inbox.length])
+
+    def reply(self, request: bytes, text: bytes, attachment: "Any", packet: bytearray) -> None:
+        """`packet` is borrowed to save RAM. The attachment may stand further up in it."""
+        count = protocol.HEADER_BYTES + len(text)
+        copy_bytes(packet, request, 0, 0, protocol.HEADER_BYTES)
+        packet[0] = protocol.VERSION
+        packet[1] = protocol.REPLY
+        copy_bytes(packet, text, protocol.HEADER_BYTES, 0, len(text))
+        if len(attachment):
+            packet[count] = 0
+            copy_bytes(packet, attachment, count + 1, 0, len(attachment))
+            count += 1 + len(attachment)
+        self.send(packet, count)
+
+    def send(self, packet: bytearray, count: int) -> None:
+        """Queue `packet[:count]`, or drop it if the line is too far behind."""
+        self._outbox.put(packet, count)
+        self.transmit()
+
+    def has_room(self, count: int) -> bool:
+        return self._outbox.end - self._outbox.start < _OUTBOX_BYTES - 2 * (count + 8)
+
+    def transmit(self) -> bool:
+        """Give the line what it will take, and tell whether it took any."""
+        outbox = self._outbox
+        if outbox.start == outbox.end:
+            return False
+        count = self._board.send(outbox.line, outbox.start, outbox.end - outbox.start)
+        outbox.sent(count)
+        return count > 0
+
+    def is_drained(self) -> bool:
+        return self._outbox.start == self._outbox.end
