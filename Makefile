@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export YURE_ARM_ROOT ?= $(CURDIR)/.arm
+export YURE_PICO_ROOT ?= $(HOME)/.cache/yure/pico
 
-.PHONY: demo test test-slow lint installs arm windows
+.PHONY: demo test test-slow lint installs arm pico windows
 
 demo: .venv/installed
 	@$(BIN)/yure demo
@@ -33,6 +34,17 @@ $(YURE_ARM_ROOT)/usr/bin/micropython:
 	@command -v qemu-arm >/dev/null && command -v mmdebstrap >/dev/null || \
 		{ echo "make arm needs: apt-get install qemu-user mmdebstrap" >&2; exit 2; }
 	mmdebstrap --variant=extract --arch=armhf --include=micropython trixie "$(YURE_ARM_ROOT)"
+
+# The emulated Pico, with the board's own MicroPython. It is built once for all clones.
+pico: $(YURE_PICO_ROOT)/core.node
+
+$(YURE_PICO_ROOT)/core.node: emulator/board/core.c $(YURE_PICO_ROOT)/micropython.bin
+	$(CC) -O2 -Wall -fno-strict-aliasing -shared -fPIC -o $@.new $< \
+		-I $(YURE_PICO_ROOT)/node_modules/node-api-headers/include
+	@mv $@.new $@
+
+$(YURE_PICO_ROOT)/micropython.bin: | .venv/installed-dev
+	emulator/build.sh "$(YURE_PICO_ROOT)" $(BIN)/python
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

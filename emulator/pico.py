@@ -1,0 +1,194 @@
+"""The emulated Pico, from Python. Its time moves only while one of its methods runs it."""
+
+import base64
+import json
+import math
+import os
+import shutil
+import subprocess
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+from emulator.clock import waiting_on
+from emulator.ground import SIGNAL_HZ, AnalogueSensors, Ground
+from emulator.terminal import Terminal
+from simulator import Motion
+
+ROOT = Path(os.environ.get("YURE_PICO_ROOT") or Path.home() / ".cache/yure/pico")
+
+#: yure's default wiring.
+OUTPUTS = {16: "relay1", 17: "relay2", 18: "relay3", 19: "relay4", 20: "healthy", 21: "calibration"}
+_CALIBRATION_GPIO = 21
+
+_BACKLOG_BYTES = 4096
+
+
+class EmulatorError(Exception):
+    """The emulator is missing, or the program in it did what would stop or harm a board."""
+
+
+@dataclass(slots=True)
+class Conditions:
+    """What surrounds the board. Any of it may change at any time."""
+
+    powered: bool = True
+    usb: Literal["awake", "asleep", "unplugged"] = "awake"
+    #: The chip on the pins, from the next time that the power comes.
+    sensor: str = "ad7606"
+    sensor_connected: bool = True
+    #: The W25Q16JV's typical times. Its longest are 400 and 3 ms.
+    erase_ms: float = 45
+    page_ms: float = 0.4
+    #: The power fails halfway through the erase or program that brings `meters["writes"]` to this.
+    cut_at_write: int = 0
+    button_pressed: bool = False
+    #: Where a pulse comes at each whole second, if anywhere.
+    pps_gpio: int = -1
+    #: What the RP2040's timer shows at a reset. MicroPython's ticks come from it, and wrap.
+    timer_start_s: float = 0
+    #: Without it, rp2040js runs every instruction, with no flash cache.
+    quick_core: bool = True
+
+
+class Edge(NamedTuple):
+    time_s: float
+    gpio: int
+    high: bool
+
+
+class Start(NamedTuple):
+    time_s: float
+    cause: Literal["power", "watchdog", "reset"]
+
+
+def is_built() -> bool:
+    return (ROOT / "core.node").exists() and shutil.which("node") is not None
+
+
+def _encode(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+class EmulatedPico:
+    """`port` names its USB while that is up, and `uart_port` an adapter on its UART."""
+
+    def __init__(
+        self, link: Path, flash: bytes | None = None, ground: Ground | None = None
+    ) -> None:
+        """Without `flash` it has MicroPython and nothing else."""
+        if not is_built():
+            raise EmulatorError(f"the emulated Pico needs node, and `make pico` to fill {ROOT}")
+        self.port, self.uart_port = str(link), f"{link}-uart"
+        self.conditions = Conditions()
+        self.ground = ground or AnalogueSensors()
+        self.time_s = 0.0
+        #: Up to 1 s. The ground is worked out this far ahead, so calibration begins this late.
+        self.longest_step_s = 0.025
+        #: Each change of an output that the processor drives.
+        self.edges: list[Edge] = []
+        self.starts: list[Start] = []
+        #: Totals of instructions, cycles awake, erases and writes; and this run's stack_bytes.
+        self.meters: dict[str, int] = {}
+        self._levels: dict[int, bool] = {}
+        self._terminals = {"usb": Terminal(link), "uart": Terminal(Path(self.uart_port))}
+        self._backlog = dict.fromkeys(self._terminals, 0)
+        self._usb_device = self._signal_frames = 0
+        self._terminals["uart"].appear()
+        self._process: Any = subprocess.Popen(
+            ["node", Path(__file__).with_name("board") / "main.mjs", ROOT],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        self.load_flash(flash)
+
+    def load_flash(self, flash: bytes | None) -> None:
+        """Turn the power off, change the flash, and turn it on again."""
+        self.conditions.powered = False
+        self._order(
+            self.time_s, load_flash=_encode(flash or (ROOT / "micropython.bin").read_bytes())
+        )
+        self.conditions.powered = True
+
+    def read_flash(self) -> bytes:
+        return base64.b64decode(self._order(self.time_s, read_flash=True)["flash"])
+
+    def is_high(self, gpio: int) -> bool:
+        return self._levels.get(gpio, False)
+
+    def shake(self, motion: Motion, after_s: float = 0.0) -> float:
+        """Play a motion, and return the time at which it starts."""
+        start_s = self._signal_frames / SIGNAL_HZ + after_s
+        self.ground.play(motion, start_s)
+        return start_s
+
+    def step(self, until_s: float = math.inf) -> None:
+        """Run for a moment: no longer than until then, or until the board sends something."""
+        self._order(min(until_s + 1e-6, self.time_s + self.longest_step_s))
+
+    def run(self, seconds: float) -> None:
+        self.run_until(lambda: False, seconds)
+
+    def run_until(self, done: Callable[[], object], limit_s: float) -> bool:
+        until_s = self.time_s + limit_s
+        while not done() and self.time_s < until_s:
+            self.step(until_s)
+        return bool(done())
+
+    def as_clock(self) -> AbstractContextManager[None]:
+        """Within this, a host's timeouts count the board's time, and its waiting runs the board."""
+        return waiting_on(lambda: self.time_s, self.step)
+
+    def _order(self, until_s: float, **order: object) -> dict[str, Any]:
+        frames = math.ceil(until_s * SIGNAL_HZ) + 4 - self._signal_frames
+        if frames > 0:
+            signal = self.ground.read(frames, self.is_high(_CALIBRATION_GPIO))
+            order["signal"] = _encode(signal.astype("<f4").tobytes())
+            self._signal_frames += frames
+        for name, terminal in self._terminals.items():
+            order[name] = _encode(terminal.take(_BACKLOG_BYTES - self._backlog[name]))
+        usb = self._terminals["usb"]
+        conditions = {name: getattr(self.conditions, name) for name in Conditions.__slots__}
+        order["conditions"] = conditions | {"dtr": usb.dtr, "usb_reading": usb.is_reading}
+        self._process.stdin.write(json.dumps(order | {"until_s": until_s}).encode() + b"\n")
+        self._process.stdin.flush()
+        answer: dict[str, Any] = json.loads(
+            self._process.stdout.readline() or '{"error": "it ended"}'
+        )
+        if "error" in answer:
+            raise EmulatorError(
+                f"the emulator stopped after {self.time_s:.3f} s: {answer['error']}"
+            )
+        self._follow(answer)
+        return answer
+
+    def _follow(self, answer: dict[str, Any]) -> None:
+        self.time_s, self.meters = answer["time_s"], answer["meters"]
+        self.conditions.powered = answer["powered"]
+        self.starts += map(Start._make, answer["starts"])
+        for edge in map(Edge._make, answer["edges"]):
+            self.edges.append(edge)
+            self._levels[edge.gpio] = edge.high
+        for name, terminal in self._terminals.items():
+            terminal.give(base64.b64decode(answer[name]["sent"]))
+            self._backlog[name] = answer[name]["backlog"]
+        if answer["usb_device"] != self._usb_device:  # As on a board, each reset makes a new one.
+            self._usb_device = answer["usb_device"]
+            usb = self._terminals["usb"]
+            usb.appear() if self._usb_device else usb.vanish()
+
+    def close(self) -> None:
+        for terminal in self._terminals.values():
+            terminal.vanish()
+        with suppress(OSError):
+            self._process.stdin.close()
+        self._process.stdout.close()
+        self._process.wait()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
