@@ -12,7 +12,7 @@ from host.errors import BadInput
 from host.firmware import build
 from tests.support.cli import yure
 from tests.support.parts import ROOT
-from tests.support.pico import built_firmware
+from tests.support.pico_flash import built_firmware
 
 
 @pytest.fixture

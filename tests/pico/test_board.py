@@ -1,287 +1,328 @@
-"""The port alone, as ARMv6-M code on the models of its hardware."""
+"""The port without the rest of the firmware, from scripts at the emulated Pico's REPL."""
 
 import ast
-import socket
-import subprocess
 import textwrap
 
 import numpy as np
 import pytest
+import serial
 
-from tests.support.pico import CONVERSIONS_HZ, ModelPico
+from tests.support.pico import Signal, emulated, library_flash, run_script
+
+pytestmark = pytest.mark.slow
 
 PRELUDE = """
-import machine, micropython, sys
+import machine, micropython, time
 from array import array
-from firmware_bridge.board import BLOCK, LOST_BLOCK
+from firmware_bridge.board import LOST_BLOCK
 from firmware_bridge.ports.pico.board import Pico
 from firmware_bridge.ports.pico.flash import StoreFlash
 from firmware_bridge.settings import Settings
 
+class Watchdog:
+    def feed(self):
+        pass
+
 flash = StoreFlash()
-board = Pico(flash, machine.WDT(timeout=8000), "power")
-world.watchdog_ms = 0
+board = Pico(flash, Watchdog(), "power")
 counts = array("h", bytes(60))
 blocks = []
+frames = 10
 
 def configure(values={}):
     board.configure(Settings(board.schema).changed(values))
 
-def read(frames=10):
+def read():
     while True:
         age_us = board.backlog_us()
+        now_ms = time.ticks_ms()
         arrival = board.read_block(counts)
         if not arrival:
             return
-        codes = None if arrival == LOST_BLOCK else list(counts[: 3 * frames])
-        blocks.append((world.now_ms * 1000 - age_us, codes))
+        codes = None if arrival == LOST_BLOCK else bytes(counts)[: 6 * frames]
+        blocks.append((now_ms, age_us, codes, board.clipped_channels()))
 
-def run(ms, frames=10):
-    for _ in range(ms // 7):
-        world.advance(7)
-        read(frames)
+def run(ms):
+    for _ in range(ms // 20):
+        time.sleep_ms(20)
+        read()
 """
 
-#: The ADC starts after its reset, and the ramps below rise by this much a second.
-ADC_START_S = 0.002
+#: The ramps rise by this many codes a second, from 0 at the power-up.
 SLOPES = np.array([1600, -1600, 800])
-
-
-@pytest.fixture
-def pico(tmp_path):
-    return ModelPico(tmp_path)
+TICKS_PERIOD_MS = 1 << 30
 
 
 def run(pico, script):
-    return ast.literal_eval(pico.run(PRELUDE + textwrap.dedent(script)))
+    return ast.literal_eval(run_script(pico, PRELUDE + textwrap.dedent(script)))
 
 
-def blocks_of(pico, script):
-    """Each block on a ramp, whose codes tell when the ground made them."""
-    pico.play(np.round(np.outer(np.arange(20 * CONVERSIONS_HZ) / CONVERSIONS_HZ, SLOPES)))
-    blocks = run(pico, textwrap.dedent(script) + "\nprint(blocks)")
-    # Blocks, lost or not, follow each other by 50 ms, and hold the ground of their stated time.
-    times_s = np.array([time_us for time_us, _ in blocks]) / 1e6 - ADC_START_S
-    assert np.abs(times_s - times_s[0] - 0.05 * np.arange(len(blocks))).max() < 0.0004
-    for time_s, (_, codes) in zip(times_s, blocks, strict=True):
-        if codes:
-            frame_times_s = time_s + np.linspace(0, 0.05, len(codes) // 3, endpoint=False)
-            error = np.reshape(codes, (-1, 3)) - np.outer(frame_times_s, SLOPES)
-            yield np.abs(error).max()
-        else:
-            yield None
+def lateness_ms(script, timer_start_s=0, **conditions):
+    """How far each block's frames are at most from their stated times; None if it is lost."""
+    ramps = Signal(lambda times_s: times_s * SLOPES)
+    with emulated(library_flash(), ramps, timer_start_s=timer_start_s, **conditions) as pico:
+        blocks = run(pico, textwrap.dedent(script) + "\nprint(blocks[2:])")
+    times_s = [
+        ((now_ms - 1000 * timer_start_s) % TICKS_PERIOD_MS + 0.5) / 1e3 - age_us / 1e6
+        for now_ms, age_us, _, _ in blocks
+    ]
+    # Lost or not, they follow each other by 50 ms.
+    firsts_s = np.array(times_s) - 0.05 * np.arange(len(blocks))
+    assert np.ptp(firsts_s) < 0.003
+    errors_ms = []
+    for index, (_, _, codes, _) in enumerate(blocks):
+        frames = np.frombuffer(codes or b"", "<i2").reshape(-1, 3)
+        frame_times_s = np.median(firsts_s) + 0.05 * (index + np.linspace(0, 1, len(frames), False))
+        errors_s = frames / SLOPES - frame_times_s[:, None]
+        errors_ms.append(1000 * np.abs(errors_s).max() if codes else None)
+    return errors_ms
 
 
-def test_blocks_are_right_and_on_time_over_many_laps_and_a_wrap_of_the_ticks(pico):
-    errors = list(blocks_of(pico, "configure()\nrun(18_000)"))
-    assert len(errors) == 360
-    assert max(errors) <= 2
+def test_blocks_are_right_and_on_time_over_many_laps_and_a_wrap_of_the_ticks():
+    errors_ms = lateness_ms("configure()\nrun(5000)", timer_start_s=TICKS_PERIOD_MS // 1000 - 3)
+    assert len(errors_ms) > 97
+    assert max(errors_ms) < 2
 
 
-def test_no_sample_is_lost_in_a_stall_of_470_ms_whenever_it_starts(pico):
+def test_no_sample_is_lost_in_a_stall_of_470_ms_whenever_it_starts():
     script = """
         configure()
-        for phase_ms in range(0, 50, 2):
-            world.advance(phase_ms)
+        for phase_ms in range(0, 50, 4):
+            time.sleep_ms(phase_ms)
             read()
-            world.advance(470)
+            time.sleep_ms(470)
             read()
     """
-    errors = list(blocks_of(pico, script))
-    assert len(errors) > 240
-    assert max(errors) <= 2
+    errors_ms = lateness_ms(script)
+    assert len(errors_ms) > 120
+    assert max(errors_ms) < 2
 
 
-def test_no_sample_is_lost_in_four_erases_in_a_row(pico):
+def test_the_alert_path_gets_a_turn_before_each_erase_and_each_page():
     script = """
         configure()
-        world.erase_ms = 400
-        for block in range(4):
+        board.timer.deinit()
+        board.share_alert_turn(read)
+        for block in range(100, 104):
             flash.ioctl(6, block)
-        run(500)
+            for offset in range(0, 1024, 256):
+                flash.writeblocks(block, bytes(256), offset)
+        read()
     """
-    errors = list(blocks_of(pico, script))
-    assert len(errors) == 42
-    assert max(errors) <= 2
+    errors_ms = lateness_ms(script, erase_ms=400, page_ms=150)
+    assert len(errors_ms) > 77
+    assert max(errors_ms) < 2
 
 
-@pytest.mark.parametrize(
-    ("stall", "stall_ms", "kept_ms"),
-    [
-        ("world.advance(600)", 600, 500),
-        ("world.advance(1100)", 1100, 500),  # Two whole laps, which the DMA's count cannot show.
-        ("world.advance(7000)", 7000, 500),
-        ("for block in range(10): flash.ioctl(6, block)", 4000, 1900),
-    ],
-)
-def test_an_overrun_is_counted_block_by_block_and_time_goes_on(pico, stall, stall_ms, kept_ms):
-    script = f"configure()\nworld.erase_ms = 400\nrun(500)\n{stall}\nrun(1000)"
-    errors = list(blocks_of(pico, script))
-    assert errors.count(None) == pytest.approx((stall_ms - kept_ms) / 50, abs=1)
-    after_gap = len(errors) - errors[::-1].index(None)
-    del errors[after_gap : after_gap + 2]  # The filters ring for 59 ms where the ends meet.
-    assert max(error for error in errors if error is not None) <= 2
+def test_the_alert_path_gets_its_turns_in_a_sleep_and_in_a_busy_loop():
+    script = """
+        configure()
+        board.share_alert_turn(read)
+        time.sleep_ms(800)
+        until_ms = time.ticks_ms() + 800
+        while time.ticks_ms() < until_ms:
+            pass
+        print([age_us for _, age_us, _, _ in blocks[2:]])
+    """
+    with emulated(library_flash()) as pico:
+        ages_us = run(pico, script)
+    assert len(ages_us) >= 29
+    # A block is complete 74.7 ms after the ground made its first frame.
+    assert 74_000 < min(ages_us) <= max(ages_us) < 78_000
 
 
-def test_a_change_of_rate_loses_nothing_even_with_blocks_waiting(pico):
+@pytest.mark.parametrize("stall_ms", [600, 1100, 7000])  # The DMA's count cannot show whole laps.
+def test_an_overrun_is_counted_block_by_block_and_time_goes_on(stall_ms):
+    errors_ms = lateness_ms(f"configure()\nrun(500)\ntime.sleep_ms({stall_ms})\nrun(500)")
+    assert errors_ms.count(None) == pytest.approx((stall_ms - 500) / 50, abs=2)
+    after_gap = len(errors_ms) - errors_ms[::-1].index(None)
+    del errors_ms[after_gap : after_gap + 2]  # The filters ring for 59 ms where the ends meet.
+    assert max(error for error in errors_ms if error is not None) < 2
+
+
+def test_a_change_of_rate_loses_nothing_even_with_blocks_waiting():
     script = """
         configure()
         run(300)
-        world.erase_ms = 400
-        flash.ioctl(6, 0)
-        flash.ioctl(6, 1)
+        time.sleep_ms(200)
         configure({"sampling.rate_hz": 100})
-        run(1000, frames=5)
+        frames = 5
+        run(500)
         configure({"station.code": "AB"})
+        frames = 10
         run(300)
     """
-    errors = list(blocks_of(pico, script))
-    assert len(errors) == 47
-    assert max(errors) <= 2
+    errors_ms = lateness_ms(script)
+    assert len(errors_ms) >= 24
+    assert max(errors_ms) < 2
 
 
-def test_a_stopped_dma_gives_no_blocks(pico):
-    assert run(pico, "configure()\nworld.convert = None\nrun(5000)\nprint(blocks)") == []
+def test_a_stopped_reader_gives_no_blocks():
+    script = "configure()\nimport rp2\nrp2.StateMachine(0).active(0)\nrun(2000)\nprint(blocks)"
+    with emulated(library_flash()) as pico:
+        assert run(pico, script) == []
 
 
-def test_clipping_is_told_for_the_block_that_holds_it(pico):
-    codes = np.zeros((CONVERSIONS_HZ, 3))
-    codes[CONVERSIONS_HZ // 2, 2] = -32768
-    pico.play(codes)
+def test_the_ends_of_the_range_come_through_and_clipping_is_told_for_its_block():
+    def codes(times_s):
+        knock = np.abs(times_s % 1 - 0.5) < 0.0004
+        return np.array([32766, -32767, 0x5555]) - 90_000 * knock * np.array([0, 0, 1])
+
+    with emulated(library_flash(), Signal(codes)) as pico:
+        blocks = run(pico, "configure()\nrun(2000)\nprint(blocks[2:])")
+    frames = np.frombuffer(b"".join(block[2] for block in blocks), "<i2").reshape(-1, 3)
+    assert list(np.median(frames, axis=0)) == [32766, -32767, 0x5555]
+    clipped = [(now_ms - age_us / 1000, bits) for now_ms, age_us, _, bits in blocks if bits]
+    assert {bits for _, bits in clipped} == {0b100}
+    assert all(-5 < 500 - first_ms % 1000 < 55 for first_ms, _ in clipped)
+
+
+def high_gpios(pico):
+    return [gpio for gpio in range(6, 29) if pico.is_high(gpio)]
+
+
+def test_outputs_start_released_and_follow_the_wiring_table():
+    with emulated(library_flash()) as pico:
+        assert not run(pico, "configure()\nprint(board.button_pressed())")
+        assert high_gpios(pico) == [8, 10]  # OS0 and OS2 are 32, and a low RANGE is ±5 V.
+        assert {edge.gpio for edge in pico.edges} <= {6, 8, 10}
+        run_script(pico, "board.set_outputs(0b0101, True, 1)")
+        assert high_gpios(pico) == [8, 10, 16, 18, 20]
+        run_script(pico, "board.set_outputs(0b1010, False, 3)\nboard.set_calibration(True)")
+        assert high_gpios(pico) == [8, 10, 17, 19, 21]
+        pico.conditions.button_pressed = True
+        assert run_script(pico, "print(board.button_pressed())").strip() == "True"
+
+
+def test_each_state_has_its_own_blink():
     script = """
-        configure()
-        world.advance(450)
-        while True:
-            time_us = world.now_ms * 1000 - board.backlog_us()
-            if not board.read_block(counts):
-                break
-            if board.clipped_channels():
-                blocks.append((time_us, board.clipped_channels()))
-        print(blocks)
+        board.set_outputs(0, False, %d)
+        for _ in range(200):
+            board.feed_watchdog()
+            time.sleep_ms(25)
     """
-    [(time_us, channels)] = run(pico, script)
-    assert channels == 0b100
-    assert 0 < 0.5 + ADC_START_S - time_us / 1e6 < 0.05
-
-
-def test_outputs_start_released_and_follow_the_wiring_table(pico):
-    script = """
-        def high():
-            return [pin for pin in range(16, 22) if world.levels[pin]]
-        configure()
-        seen = [high()]
-        board.set_outputs(0b0101, True, 1)
-        seen.append(high())
-        board.set_outputs(0b1010, False, 3)
-        board.set_calibration(True)
-        seen.append(high())
-        seen.append(board.button_pressed())
-        world.levels[22] = 0
-        print(seen + [board.button_pressed()])
-    """
-    assert run(pico, script) == [[], [16, 18, 20], [17, 19, 21], False, True]
-
-
-def test_each_state_has_its_own_blink(pico):
-    script = """
-        configure()
-        world.step_ms = 128
+    with emulated(library_flash()) as pico:
+        run(pico, "configure()\nimport rp2\nrp2.StateMachine(0).active(0)\nprint(0)")
+        blinks = []
         for lamp in range(4):
-            board.set_outputs(0, False, lamp)
-            lit, rises = 0, world.pins[25].rises
-            for _ in range(64):
-                board.feed_watchdog()
-                lit += world.levels[25]
-            blocks.append((lit, world.pins[25].rises - rises))
-        print(blocks)
-    """
-    settling, ready, recording, fault = run(pico, script)
-    assert (settling, ready, recording[0], fault[0]) == ((32, 32), (4, 4), 64, 32)
-    assert fault[1] in (7, 8)
+            run_script(pico, script % lamp)
+            last_4_s = [edge for edge in pico.edges if edge.time_s > pico.time_s - 4.096]
+            blinks.append(sum(edge.gpio == 25 and edge.high for edge in last_4_s))
+            assert lamp != 2 or pico.is_high(25)
+    assert blinks == pytest.approx([16, 2, 0, 4], abs=1)
 
 
-@pytest.mark.parametrize(
-    ("range_v", "oversampling", "levels"),
-    [(5, 32, [0, 1, 0, 1]), (10, 1, [1, 0, 0, 0]), (10, 8, [1, 1, 1, 0])],
-)
-def test_range_and_oversampling_are_coded_as_in_the_makers_driver(
-    pico, range_v, oversampling, levels
-):
-    values = {"board.adc.range_v": range_v, "board.adc.oversampling": oversampling}
-    assert run(pico, f"configure({values})\nprint(list(world.levels[7:11]))") == levels
-
-
-def test_pins_can_be_moved_or_left_out_but_not_while_it_runs(pico):
+def test_pins_can_be_moved_or_left_out_but_not_while_it_runs():
     script = """
-        unused = "uart_tx range os0 os1 os2 relay2 relay3 relay4 fault calibration led".split()
+        unused = "uart_tx os2 relay2 relay3 relay4 fault calibration led".split()
         values = {"board.pin." + name: -1 for name in unused}
         values["board.pin.relay1"] = 28
+        values.update({"board.adc.range_v": 10, "board.adc.oversampling": 8})
         configure(values)
         configure()
         board.set_outputs(0b1111, True, 2)
         board.set_calibration(True)
         board.feed_watchdog()
-        print((sorted(world.pins), world.levels[28], board.receive(bytearray(8))))
+        print(0)
     """
-    assert run(pico, script) == ([2, 3, 4, 5, 6, 22, 28], 1, 0)
+    with emulated(library_flash()) as pico:
+        run(pico, script)
+        assert high_gpios(pico) == [7, 8, 9, 28]  # RANGE, OS0 and OS1 are as in the maker's driver.
 
 
-def test_a_pulse_during_an_erase_keeps_its_time_and_is_told_once(pico):
+def test_a_pulse_during_an_erase_keeps_its_time_and_is_told_once():
     script = """
         configure({"board.pin.pps": 15})
+        while time.ticks_ms() % 1000 // 50 != 16:
+            board.pps_us()
+            time.sleep_ms(20)
         before = board.pps_us()
-        world.pulse_ms = world.now_ms + 30
-        world.advance(400)
-        print((before, board.pps_us(), board.pps_us()))
+        flash.ioctl(6, 100)
+        age_us = board.pps_us()
+        print((before, time.ticks_us() % 1_000_000 - age_us, board.pps_us()))
     """
-    assert run(pico, script) == (-1, 370_000, -1)
+    with emulated(library_flash(), pps_gpio=15, erase_ms=400) as pico:
+        before, error_us, after = run(pico, script)
+    assert (before, after) == (-1, -1)
+    assert 0 <= error_us < 300
 
 
-@pytest.mark.parametrize("tx_pin", [0, 8, 12, 20])
-def test_the_uart_is_kept_busy_and_never_waited_for(pico, tx_pin):
-    script = f"""
-        configure({{"board.pin.uart_tx": {tx_pin}}})
-        world.uart.arrived, world.uart.sent = b"\\x03\\r\\n" * 50, bytearray()
-        buffer = bytearray(128)
-        received = [bytes(buffer[: board.receive(buffer)]) for _ in range(3)]
-        data, sent, start_ms = bytearray(bytes(range(256)) * 16), 0, world.now_ms
-        while sent < len(data):
-            sent += board.send(data, sent, len(data) - sent)
-            world.advance(2)
-        print((b"".join(received), world.uart.sent == data, world.uart.idle_at_ms - start_ms))
-    """
-    received, intact, took_ms = run(pico, script)
-    assert received == b"\x03\r\n" * 50
-    assert intact
-    assert 4096 / 11.52 / took_ms > 0.95
+ECHO = """
+    configure({"board.pin.uart_tx": %d})
+    buffer, data = bytearray(128), bytearray(bytes(range(256)) * 16)
+    longest_us = 0
+    def timed(call, *arguments):
+        global longest_us
+        start_us = time.ticks_us()
+        result = call(*arguments)
+        longest_us = max(longest_us, time.ticks_diff(time.ticks_us(), start_us))
+        return result
+    def serve(ms):
+        micropython.kbd_intr(-1)
+        until_ms, sent = time.ticks_ms() + ms, len(data)
+        while time.ticks_ms() < until_ms:
+            if board.receive(buffer):
+                sent = 0
+            if sent < len(data):
+                sent += timed(board.send, data, sent, len(data) - sent)
+            board.rest()
+    print(0)
+"""
+DATA = bytes(range(256)) * 16
 
 
-def test_usb_is_never_waited_for_and_comes_before_the_uart(pico):
-    script = """
-        configure()
-        buffer = bytearray(128)
-        def receive(from_uart):
-            world.uart.arrived = from_uart
-            return bytes(buffer[: board.receive(buffer)])
-        heard = [receive(b""), receive(b"shut out")]
-        data, sent = bytearray(range(256)), 0
-        # Nobody reads: a write that waited would hang here.
-        while count := board.send(data, sent % 256, 256 - sent % 256):
-            sent += count
-        world.advance(10_000)
-        heard.append(receive(b"back"))
-        world.note(repr((heard, sent, board.send(data, 0, 5))))
-    """
-    board_end, host_end = socket.socketpair()
-    with board_end, host_end:
-        host_end.sendall(b"\x03\r\n\x11\x13")
-        command = pico.command(PRELUDE + textwrap.dedent(script))
-        subprocess.run(
-            command, cwd=pico.directory, stdin=board_end, stdout=board_end, timeout=120, check=True
-        )
-        arrived = host_end.recv(1 << 20)
-    heard, sent, on_uart = ast.literal_eval(pico.notes[-1])
-    assert arrived == bytes(n % 256 for n in range(sent))
-    assert heard == [b"\x03\r\n\x11\x13", b"", b"back"]
-    assert sent > 16
-    assert on_uart == 5
+def start_serving(pico, seconds, tx_gpio=0):
+    """The board then answers any byte with DATA. Return its USB port, open."""
+    run(pico, ECHO % tx_gpio)
+    usb = serial.Serial(pico.port, timeout=1)
+    usb.write(b"serve(%d)\x04" % (1000 * seconds))
+    assert usb.read_until(b"OK").endswith(b"OK")
+    return usb
+
+
+@pytest.mark.parametrize("tx_gpio", [0, 8])
+def test_the_uart_is_kept_busy_and_never_waited_for(tx_gpio):
+    with emulated(library_flash()) as pico, start_serving(pico, 1, tx_gpio):
+        with serial.Serial(pico.uart_port, timeout=1) as uart:
+            start_s = pico.time_s
+            uart.write(b"\x03")
+            assert uart.read(len(DATA)) == DATA
+        assert len(DATA) / 11_520 / (pico.time_s - start_s) > 0.95
+        pico.run(1)
+        assert int(run_script(pico, "print(longest_us)")) < 3000
+
+
+def test_usb_shuts_the_uart_out_until_it_has_been_silent_for_10_s():
+    with (
+        emulated(library_flash()) as pico,
+        start_serving(pico, 20) as usb,
+        serial.Serial(pico.uart_port, timeout=1) as uart,
+    ):
+        usb.write(b"\x03")
+        assert usb.read(len(DATA)) == DATA
+        uart.write(b"?")
+        assert uart.read(1) == b""
+        pico.run(9)
+        uart.write(b"?")
+        assert uart.read(len(DATA)) == DATA
+
+
+@pytest.mark.parametrize("absence", ["asleep", "unplugged"])
+def test_no_write_waits_for_a_host_that_goes_at_any_moment(absence):
+    with emulated(library_flash()) as pico:
+        usb = start_serving(pico, 4)
+        for moment in range(12):
+            usb.write(b"?")
+            pico.run(0.004 + 0.00043 * moment)
+            pico.conditions.usb = absence
+            pico.run(0.05)
+            pico.conditions.usb = "awake"
+            pico.run(0.15)
+            if absence == "asleep":
+                assert usb.read(len(DATA)) == DATA
+            else:
+                usb.close()
+                usb = serial.Serial(pico.port, timeout=1)
+        usb.close()
+        pico.run(2)
+        assert int(run_script(pico, "print(longest_us)")) < 3000

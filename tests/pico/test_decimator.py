@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from tests.support.arm import run_on_arm
-from tests.support.pico import CONVERSIONS_HZ
+
+CONVERSIONS_HZ = 3200
 
 #: From the first conversion back to the time of the first frame; docs/pico.md states it.
 FIRST_FRAME_S = -79 / CONVERSIONS_HZ
@@ -14,12 +15,13 @@ SCRIPT = """
     from array import array
     from firmware_bridge.ports.pico.decimator import Decimator
 
-    block, frames = array("h", bytes(960)), array("h", bytes(60))
-    decimator = Decimator(block, frames)
+    block, frames = bytearray(960), array("h", bytes(int(sys.argv[1]) // 20 * 6))
+    decimator = Decimator()
     decimator.set_rate(int(sys.argv[1]))
     with open(sys.argv[2], "rb") as source, open(sys.argv[3], "wb") as target:
         while source.readinto(block):
-            print(decimator.process(0, 0))
+            decimator.process(block, 0, frames)
+            print(decimator.clipped)
             target.write(frames)
 """
 
@@ -32,7 +34,7 @@ def decimate(tmp_path):
         codes.astype("<i2").tofile(tmp_path / "in")
         clipped = run_on_arm(SCRIPT, str(rate_hz), tmp_path / "in", tmp_path / "out").split()
         frames = np.fromfile(tmp_path / "out", "<i2").reshape(-1, 3).astype(int)
-        return frames[:: 200 // rate_hz], np.array(clipped, int)
+        return frames, np.array(clipped, int)
 
     return run
 
@@ -72,6 +74,12 @@ def test_a_stuck_channel_stays_exactly_stuck_while_the_integrators_wrap(decimate
     frames, clipped = decimate(np.ones((len(seconds(20)), 3)) * levels, rate_hz)
     assert (frames[20:] == levels).all()
     assert (clipped[2:] == 0b101).all()
+
+
+@pytest.mark.parametrize("rate_hz", [200, 100])
+def test_the_very_first_frame_is_at_the_signals_level(decimate, rate_hz):
+    frames, _ = decimate(np.full(len(seconds(0.1)), 20_000), rate_hz)
+    assert (frames == 20_000).all()
 
 
 def test_a_level_between_two_counts_is_kept(decimate):

@@ -1,110 +1,149 @@
-"""From reset to the loop and back, with a loop of the test's own in the built firmware's place."""
+"""From reset to the loop and back, with a loop of the test's own in the firmware's place."""
 
-import dataclasses
-import re
+from functools import cache
 
 import pytest
+import serial
 
-from firmware_bridge import compiler
-from tests.support.pico import ModelPico, built_firmware, installed_flash
+from host.firmware import repl
+from host.firmware.transfer import transfer
+from tests.support.pico import Signal, emulated, require_pico, usb_port
+from tests.support.pico_flash import (
+    STORE_START,
+    built_firmware,
+    changed_build,
+    flash_with,
+    program_files,
+    ruin_superblocks,
+    write,
+)
+
+pytestmark = pytest.mark.slow
 
 LOOP = """
-from world import world
+import time
+from machine import Pin
 
-if world.behaviour == "fails to load":
+if not Pin(22, Pin.IN, Pin.PULL_UP).value():
     raise MemoryError("no room")
 
 class Firmware:
     def __init__(self, board):
-        self.board = board
-        world.note(board.restart_cause())
+        self.board, self.order = board, bytearray(1)
 
     def step(self):
         self.board.feed_watchdog()
-        if world.behaviour == "hangs":
-            world.advance(9000)
-        elif world.behaviour == "leaves":
+        if not self.board.receive(self.order):
+            return False
+        if self.order == b"?":
+            print(self.board.restart_cause())
+        elif self.order == b"h":
+            time.sleep(9)
+        elif self.order == b"m":
             self.board.enter_maintenance()
-        elif world.behaviour == "crashes" or world.now_ms > 70_000:
+        elif self.order == b"c":
             {}["sensor"]
 """
+HANG, MAINTENANCE, CRASH = b"h", b"m", b"c"
+CRASH_TEXT = 'crash: KeyError: sensor, File "loop.py", line 23, in step'
 
 
-@pytest.fixture(scope="module")
-def flash(tmp_path_factory):
-    source = tmp_path_factory.mktemp("loop") / "loop.py"
-    source.write_text(LOOP)
-    compiler.compile_module(source, source.with_suffix(".mpy"), "loop.py")
-    build = built_firmware()
-    files = build.files | {"firmware_bridge/loop.mpy": source.with_suffix(".mpy").read_bytes()}
-    return installed_flash(dataclasses.replace(build, files=files))
+@cache
+def build():
+    require_pico()
+    return changed_build(built_firmware(), {"firmware_bridge/loop.py": LOOP})
 
 
 @pytest.fixture
-def pico(tmp_path, flash):
-    return ModelPico(tmp_path, flash)
+def pico():
+    with emulated(flash_with(build()), Signal()) as pico:
+        pico.longest_step_s = 0.5
+        yield pico
 
 
-def start(pico, behaviour, setup=""):
-    """One start, and what happened in it."""
-    before = len(pico.notes)
-    pico.run(
-        f"world.behaviour = {behaviour!r}\nworld.step_ms = 1000\n{setup}\npower_up.start()\n"
-        "world.note('repl for', world.timer[0] // 60_000, 'minutes')\nworld.timer[1](None)"
-    )
-    return [note for note in pico.notes[before:] if note != "watchdog started"]
+def cause(pico, limit_s=3):
+    with serial.Serial(usb_port(pico), timeout=limit_s) as port:
+        port.write(b"?")
+        return port.readline().decode().strip()
+
+
+def order(pico, byte):
+    """Give the order, and wait for the reset that follows."""
+    starts = len(pico.starts)
+    with serial.Serial(usb_port(pico)) as port:
+        port.write(byte)
+        assert pico.run_until(lambda: len(pico.starts) > starts, 12)
+
+
+def is_at_repl(pico):
+    usb_port(pico)
+    pico.run(0.4)
+    if board := repl.connect(pico.port, 1.5):
+        board.close()
+    return board is not None
 
 
 def test_a_crash_restarts_the_recorder_and_is_told_once(pico):
-    assert start(pico, "crashes") == ["power", "reset"]
-    cause, _ = start(pico, "hangs")
-    assert cause == 'crash: KeyError: sensor, File "loop.py", line 19, in step'
-    assert start(pico, "crashes")[0] == "watchdog"
-
-
-def test_a_failure_to_load_is_a_crash_too(pico):
-    assert start(pico, "fails to load") == ["reset"]
-    assert start(pico, "crashes")[0].startswith("crash: MemoryError: no room")
+    assert cause(pico) == "power"
+    order(pico, CRASH)
+    assert cause(pico) == CRASH_TEXT
+    pico.run(5.5)
+    order(pico, HANG)
+    assert cause(pico) == "watchdog"
 
 
 def test_a_crash_restarts_the_recorder_even_with_a_ruined_store(pico):
-    pico.ruin_block(80)
-    pico.ruin_block(81)
-    assert start(pico, "crashes") == ["power", "reset"]
-    assert start(pico, "crashes")[0] == "crash: it could not be stored"
+    flash = flash_with(build())
+    ruin_superblocks(flash, STORE_START)
+    pico.load_flash(flash)
+    order(pico, CRASH)
+    assert cause(pico) == "crash: it could not be stored"
 
 
 def test_maintenance_reaches_the_repl_with_no_watchdog_and_ends_by_itself(pico):
-    assert start(pico, "leaves") == ["power", "reset"]
-    assert start(pico, "crashes") == ["repl for 10 minutes", "reset"]
-    assert pico.notes.count("watchdog started") == 1
-    assert start(pico, "crashes") == ["power", "reset"]
+    order(pico, MAINTENANCE)
+    assert is_at_repl(pico)
+    assert pico.run_until(lambda: len(pico.starts) == 3, 610)
+    assert pico.starts[2].time_s - pico.starts[1].time_s == pytest.approx(600, abs=2)
+    assert cause(pico) == "maintenance timed out"
 
 
-CTRL_C = """
-def sleep_ms(ms):
-    if ms >= 10_000:
-        raise KeyboardInterrupt
-import time
-time.sleep_ms = sleep_ms
-"""
+def test_firmware_that_cannot_load_is_rescued_and_its_crash_is_still_told(pico):
+    pico.conditions.button_pressed = True
+    assert pico.run_until(lambda: len(pico.starts) == 4, 10)
+    assert is_at_repl(pico)
+    pico.conditions.button_pressed = False
+    board = repl.connect(pico.port, 2)
+    transfer(board, build(), erase=False, report=lambda *_: None)
+    board.reset()
+    board.close()
+    pico.run(0.1)
+    assert cause(pico).startswith("install, after crash: MemoryError: no room")
 
 
-@pytest.mark.parametrize("behaviour", ["crashes", "hangs"])
-def test_only_firmware_that_keeps_failing_listens_for_ctrl_c(pico, behaviour):
-    for _ in range(3):
-        assert "repl" not in start(pico, behaviour, CTRL_C)[0]
-    assert start(pico, behaviour)[0].startswith(("crash", "watchdog")), "unattended, it goes on"
-    assert start(pico, behaviour, CTRL_C)[0] == "repl for 10 minutes"
+def test_only_firmware_that_keeps_failing_listens_for_ctrl_c(pico):
+    for _ in range(2):
+        order(pico, CRASH)
+    assert not is_at_repl(pico)
+    pico.run(61)
+    order(pico, CRASH)
+    assert not is_at_repl(pico), "crashes far apart never open the REPL"
+    order(pico, HANG)
+    order(pico, CRASH)
+    assert cause(pico, 15) == CRASH_TEXT, "unattended, it goes on"
+    assert pico.time_s - pico.starts[-1].time_s > 10
 
 
-def test_crashes_far_apart_never_open_the_repl(pico):
-    for _ in range(5):
-        assert "repl" not in start(pico, "crashes after a minute", CTRL_C)[0]
+def test_with_no_host_firmware_that_keeps_failing_does_not_wait_for_ctrl_c(pico):
+    pico.conditions.button_pressed, pico.conditions.usb = True, "unplugged"
+    assert pico.run_until(lambda: len(pico.starts) == 5, 8)
 
 
 def test_a_newer_bundle_is_refused_by_name(pico):
-    image = re.sub(rb"(yure-firmware) 1 (?=\d)", rb"\1 2 ", pico.flash_path.read_bytes())
-    pico.flash_path.write_bytes(image)
-    pico.run("power_up.start()")
-    assert "newer than main.py" in pico.notes[-1]
+    flash = flash_with(build())
+    with program_files(flash) as files:
+        write(files, "firmware.bin", b"yure-firmware 2 1\n\n")
+    pico.load_flash(flash)
+    with serial.Serial(usb_port(pico), timeout=2) as port:
+        port.write(b"\x04")  # The first complaint came before the port was open.
+        assert port.read_until(b"newer than main.py").endswith(b"newer than main.py")

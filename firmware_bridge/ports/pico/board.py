@@ -5,44 +5,44 @@ import os
 import time
 
 import machine
+import micropython
 import rp2
 from machine import Pin
 
 from firmware_bridge.board import Board
 from firmware_bridge.ports.pico import programs, wiring
+from firmware_bridge.ports.pico.ad7606 import Ad7606
+from firmware_bridge.ports.pico.decimator import LEAD_CONVERSIONS, Decimator
 from firmware_bridge.ports.pico.flash import BLOCK_BYTES, StoreFlash
-from firmware_bridge.ports.pico.line import UART_BUFFER_BYTES, Line
-from firmware_bridge.ports.pico.sampler import Sampler
+from firmware_bridge.ports.pico.line import Line
+from firmware_bridge.ports.pico.pins import drive, output
 from firmware_bridge.settings import Settings
 from onboard.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Callable
     from typing import Any
 
 # For littlefs's folders and spare blocks, the settings, the log and the list of lost events.
 _RESERVED_BLOCKS = const(56)
 
+# Half a block. The timer starts with the sampling, so every other tick finds a block just complete.
+_TURN_MS = const(25)
+# Of 8 KB. Any deeper, and the alert path might run out of stack halfway through a block.
+_DEEPEST_STACK_BYTES = const(5600)
+
 # A bit for each 128 ms: settling blinks fast, ready winks, recording is lit, a fault blinks slowly.
 _LAMP_PATTERNS = (0x5555, 0x0001, 0xFFFF, 0x0F0F)
 
+_PPS_MACHINE = const(4)  # The first of the second PIO, as a sensor's program may fill the first.
 _MOV_ISR_INVERTED_X = const(0xA0C9)
 _PUSH = const(0x8020)
 
 
 class Maintenance(BaseException):
     """Ends the main loop."""
-
-
-def _output(settings: Settings, name: str, level: int = 0) -> "Pin | None":
-    number = settings["board.pin." + name]
-    return None if number == wiring.NO_PIN else Pin(number, Pin.OUT, value=level)
-
-
-def _drive(pin: "Pin | None", level: int) -> None:
-    if pin:
-        pin.value(level)
 
 
 class Pico(Board):
@@ -56,12 +56,30 @@ class Pico(Board):
         self._flash = flash
         self._watchdog = watchdog
         self._cause = cause
-        self._sampler = Sampler()
+        self._decimator = Decimator()
+        self._sensor: Any = None
         self._line = Line()
         self._led: Pin | None = None
         self._pps: rp2.StateMachine | None = None
         self._pattern = self._lit = 0
-        flash.before_erase = self._sampler.collect
+        self._turn: Callable[[], object] = lambda: None
+        flash.before_stall = self._give_turn
+
+    def share_alert_turn(self, turn: "Callable[[], object]") -> None:
+        self._turn = turn
+
+    def _give_turn(self, _timer: object = None) -> None:
+        """MicroPython runs a timer's callback between bytecodes, and in its waits and flash reads.
+
+        Only a garbage collection or a kernel holds it up. A hard interrupt would not wait for
+        those, but would shut out the UART's for longer than its FIFO lasts.
+        """
+        if micropython.stack_use() < _DEEPEST_STACK_BYTES:
+            self._turn()
+
+    def rest(self) -> None:
+        """Sleep until there may be work again. The alert path gets its turns meanwhile."""
+        self._line.wait(_TURN_MS)
 
     def mount(self) -> "Any":
         return self._flash.mount()
@@ -70,51 +88,25 @@ class Pico(Board):
         wiring.check(settings)
 
     def configure(self, settings: Settings) -> None:
-        self._sampler.set_rate(settings["sampling.rate_hz"])
-        if not self._sampler.started:
+        self._decimator.set_rate(settings["sampling.rate_hz"])
+        if not self._sensor:
             self._connect(settings)
-            self._start_adc(settings)
+            self._sensor = Ad7606(settings, self._decimator)
+            self.timer = machine.Timer(-1, period=_TURN_MS, callback=self._give_turn)
 
     def _connect(self, settings: Settings) -> None:
-        self._relays = [_output(settings, "relay%d" % number) for number in (1, 2, 3, 4)]
-        self._fault = _output(settings, "fault")
-        self._calibration = _output(settings, "calibration")
-        self._led = _output(settings, "led")
+        self._relays = [output(settings, "relay%d" % number) for number in (1, 2, 3, 4)]
+        self._fault = output(settings, "fault")
+        self._led = output(settings, "led")
         self._button = Pin(settings["board.pin.button"], Pin.IN, Pin.PULL_UP)
-        number = settings["board.pin.uart_tx"]
-        if number != wiring.NO_PIN:
-            self._line.uart = machine.UART(
-                (number + 4) >> 3 & 1,
-                settings["board.uart.baud"],
-                tx=Pin(number),
-                rx=Pin(number + 1, Pin.IN, Pin.PULL_UP),  # Or a loose wire would talk.
-                txbuf=UART_BUFFER_BYTES,
-                rxbuf=UART_BUFFER_BYTES,
-            )
-        number = settings["board.pin.pps"]
-        if number != wiring.NO_PIN:
-            pulse = Pin(number, Pin.IN, Pin.PULL_DOWN)
+        if settings["board.pin.uart_tx"] != wiring.NO_PIN:
+            self._line.open_uart(settings["board.pin.uart_tx"], settings["board.uart.baud"])
+        if settings["board.pin.pps"] != wiring.NO_PIN:
+            pulse = Pin(settings["board.pin.pps"], Pin.IN, Pin.PULL_DOWN)
             self._pps = rp2.StateMachine(
-                1, programs.time_pulse, freq=programs.PPS_CLOCK_HZ, in_base=pulse
+                _PPS_MACHINE, programs.time_pulse, freq=programs.PPS_CLOCK_HZ, in_base=pulse
             )
             self._pps.active(1)
-
-    def _start_adc(self, settings: Settings) -> None:
-        _output(settings, "range", settings["board.adc.range_v"] == 10)
-        doublings = (1, 2, 4, 8, 16, 32).index(settings["board.adc.oversampling"])
-        for bit in range(3):
-            _output(settings, "os%d" % bit, doublings >> bit & 1)
-        reset = _output(settings, "reset")
-        for level in (1, 0):
-            _drive(reset, level)
-            time.sleep_ms(1)
-        self._sampler.start(
-            convst=Pin(settings["board.pin.convst"]),
-            cs=Pin(settings["board.pin.cs"]),
-            sclk=Pin(settings["board.pin.sclk"]),
-            # A missing chip then reads as dead channels, not as noise.
-            douta=Pin(settings["board.pin.douta"], Pin.IN, Pin.PULL_DOWN),
-        )
 
     def restart_cause(self) -> str:
         return self._cause
@@ -123,20 +115,22 @@ class Pico(Board):
         return os.urandom(count)
 
     def set_calibration(self, on: bool) -> None:
-        _drive(self._calibration, on)
+        self._sensor.set_calibration(on)
 
     def enter_maintenance(self) -> None:
         time.sleep_ms(300)  # The last reply is still on its way out.
         raise Maintenance
 
     def read_block(self, counts: "array[int]") -> int:
-        return self._sampler.read_block(counts)
+        arrival: int = self._sensor.read_block(counts)
+        return arrival
 
     def clipped_channels(self) -> int:
-        return self._sampler.clipped
+        return self._decimator.clipped
 
     def backlog_us(self) -> int:
-        return self._sampler.backlog_us()
+        readings: int = self._sensor.ring.unread_readings()
+        return (readings + LEAD_CONVERSIONS) * 625 // 2
 
     def pps_us(self) -> int:
         timer = self._pps
@@ -160,8 +154,8 @@ class Pico(Board):
 
     def set_outputs(self, coils: int, healthy: bool, lamp: int) -> None:
         for bit in range(4):
-            _drive(self._relays[bit], coils >> bit & 1)
-        _drive(self._fault, healthy)
+            drive(self._relays[bit], coils >> bit & 1)
+        drive(self._fault, healthy)
         self._pattern = _LAMP_PATTERNS[lamp]
 
     def button_pressed(self) -> bool:
@@ -171,4 +165,4 @@ class Pico(Board):
         self._watchdog.feed()
         if self._lit != self._pattern >> (time.ticks_ms() >> 7 & 15) & 1:
             self._lit ^= 1
-            _drive(self._led, self._lit)
+            drive(self._led, self._lit)

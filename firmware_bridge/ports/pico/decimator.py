@@ -15,7 +15,6 @@ count, and a quiet channel from looking stuck, while a stuck one stays constant.
 
 from array import array
 
-from firmware_bridge.buffers import zeros
 from onboard.viper import const, micropython, ptr16, ptr32, uint
 
 #: A block's first frame is older than its first conversion by this many conversions.
@@ -101,34 +100,35 @@ def _to_frames(state: ptr32, taps: ptr32, step: int, out: ptr16, at: int) -> int
             count = 32767
         elif count < -32768:
             count = -32768
-        end = newest + step
-        while newest < end:
-            out[at] = count
-            at += 3
-            newest += 2
+        out[at] = count
+        at += 3
+        newest += step
     return clipped
 
 
 class Decimator:
-    def __init__(self, ring: "array[int]", out: "array[int]") -> None:
-        self._ring = ring
-        self._out = out
-        self._states = [zeros("i", _STATE_WORDS) for _ in range(3)]
+    def __init__(self) -> None:
+        self._states = [array("i", bytes(4 * _STATE_WORDS)) for _ in range(3)]
+        #: Whether the filters hold the signal's past. From nothing, they would rise like motion.
+        self.primed = False
+        #: A bit for each channel that was clipped in the last block.
+        self.clipped = 0
         self.set_rate(200)
 
     def set_rate(self, rate_hz: int) -> None:
         self._taps = _TAPS_200_HZ if rate_hz == 200 else _TAPS_100_HZ
         self._step = 400 // rate_hz
 
-    def process(self, start: int, at: int) -> int:
-        """Turn the block at `ring[start]` into 10 frames at `out[at]`; at 100 Hz each comes twice.
+    def process(self, codes: bytearray, start: int, counts: "array[int]") -> None:
+        """Turn 160 readings of three 16-bit codes, from `start` on, into 50 ms of frames."""
+        if not self.primed:  # The first block stands in for the two before it.
+            self.primed = True
+            self.process(codes, start, counts)
+            self.process(codes, start, counts)
+        self.clipped = self._filter(0, codes, start, counts)
+        self.clipped |= self._filter(1, codes, start, counts)
+        self.clipped |= self._filter(2, codes, start, counts)
 
-        Return a bit for each channel that was clipped.
-        """
-        clipped = self._filter(0, start, at)
-        clipped |= self._filter(1, start + 1, at + 1) << 1
-        return clipped | self._filter(2, start + 2, at + 2) << 2
-
-    def _filter(self, channel: int, start: int, at: int) -> int:
-        _to_400_hz(self._ring, start, self._states[channel])
-        return _to_frames(self._states[channel], self._taps, self._step, self._out, at)
+    def _filter(self, channel: int, codes: bytearray, start: int, counts: "array[int]") -> int:
+        _to_400_hz(codes, start + channel, self._states[channel])
+        return _to_frames(self._states[channel], self._taps, self._step, counts, channel) << channel

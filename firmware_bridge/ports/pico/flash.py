@@ -16,21 +16,26 @@ if TYPE_CHECKING:
 BLOCK_BYTES = const(4096)
 _PROGRAM_BLOCKS = const(80)
 _BLOCK_COUNT = const(4)
+_ERASE = const(6)
 
 
 class StoreFlash:
-    """The block device. It calls `before_erase` while the processor still runs."""
+    """The block device. An erase or a write stops the processor, so `before_stall` comes first."""
 
     def __init__(self) -> None:
         self._flash = rp2.Flash(start=_PROGRAM_BLOCKS * BLOCK_BYTES)  # type: ignore[call-arg]
         self.readblocks = self._flash.readblocks
-        self.writeblocks = self._flash.writeblocks
         self.blocks = self._flash.ioctl(_BLOCK_COUNT, 0) or 0
-        self.before_erase: Callable[[], None] = lambda: None
+        self.before_stall: Callable[[], None] = lambda: None
         self._files: Any = None
 
+    def writeblocks(self, block: int, data: bytes, offset: int) -> None:
+        self.before_stall()
+        self._flash.writeblocks(block, data, offset)
+
     def ioctl(self, operation: int, argument: int) -> "int | None":
-        self.before_erase()
+        if operation == _ERASE:
+            self.before_stall()
         return self._flash.ioctl(operation, argument)
 
     def mount(self) -> "Any":

@@ -5,81 +5,74 @@ while it is in use, so a technician with a cable always gets through.
 """
 
 import select
-import sys
 import time
 
-from machine import UART
+import machine
+from machine import UART, Pin
 
+from firmware_bridge.ports.pico.usb import Usb
 from onboard.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-UART_BUFFER_BYTES = const(512)
-_USB_BYTES_A_CALL = const(128)
+_UART_BUFFER_BYTES = const(512)
 _USB_HOLD_MS = const(10_000)
-
-
-def _poller(stream: "Any", event: int) -> "Any":
-    poller = select.poll()
-    poller.register(stream, event)
-    return poller
-
-
-def _ready(poller: "Any") -> bool:
-    for _ in poller.ipoll(0):
-        return True
-    return False
 
 
 class Line:
     def __init__(self) -> None:
-        self.uart: UART | None = None
-        # The raw streams, which leave line ends alone.
-        self._usb_in: Any = sys.stdin.buffer
-        self._usb_out: Any = sys.stdout.buffer
-        self._readable = _poller(self._usb_in, select.POLLIN)
-        self._writable = _poller(self._usb_out, select.POLLOUT)
-        self._byte = bytearray(1)
-        self._answer_on: Any = None  # The UART, or None for USB.
-        self._usb_in_use = False
+        self._usb = Usb()
+        self._uart: Any = None
+        self._poller: Any = select.poll()
+        self._poller.register(self._usb.stream, select.POLLIN)
+        self._answers_on_uart = self._usb_in_use = self._sending = False
         self._usb_heard_ms = 0
 
+    def open_uart(self, tx_gpio: int, baud: int) -> None:
+        self._uart = UART(
+            (tx_gpio + 4) >> 3 & 1,
+            baud,
+            tx=Pin(tx_gpio),
+            rx=Pin(tx_gpio + 1, Pin.IN, Pin.PULL_UP),  # Or a loose wire would talk.
+            txbuf=_UART_BUFFER_BYTES,
+            rxbuf=_UART_BUFFER_BYTES,
+        )
+        self._poller.register(self._uart, select.POLLIN)
+
     def receive(self, buffer: bytearray) -> int:
-        # A poll promises one byte. Asking USB for more, in either direction, can block.
-        count = 0
-        while _ready(self._readable) and self._usb_in.readinto(self._byte):
-            buffer[count] = self._byte[0]
-            count += 1
-            if count == _USB_BYTES_A_CALL or count == len(buffer):
-                break
+        count = self._usb.receive(buffer)
         if count:
-            self._answer_on = None
+            self._answers_on_uart = False
             self._usb_in_use = True
             self._usb_heard_ms = time.ticks_ms()
             return count
         if self._usb_in_use:
             self._usb_in_use = time.ticks_diff(time.ticks_ms(), self._usb_heard_ms) < _USB_HOLD_MS
-        uart = self.uart
+        uart = self._uart
         if uart is None or not uart.any():
             return 0
-        count = uart.readinto(buffer, uart.any()) or 0
+        count = uart.readinto(buffer, uart.any()) or 0  # Asking for more would wait for it.
         if self._usb_in_use:
             return 0
-        self._answer_on = uart
+        self._answers_on_uart = True
         return count
 
     def send(self, buffer: bytearray, start: int, count: int) -> int:
-        if self._answer_on is None:
-            return self._send_usb(buffer, start, min(count, _USB_BYTES_A_CALL))
-        # A write that overfills the buffer waits for the wire, whatever the timeout.
-        count = min(count, UART_BUFFER_BYTES)
-        return self._answer_on.write(buffer, start, count) if self._answer_on.txdone() else 0
-
-    def _send_usb(self, buffer: bytearray, start: int, count: int) -> int:
-        sent = 0
-        while sent < count and _ready(self._writable):
-            self._usb_out.write(buffer, start + sent, 1)
-            sent += 1
+        if not self._answers_on_uart:
+            sent = self._usb.send(buffer, start, count)
+        elif self._uart.txdone():  # A write that overfills the buffer waits for the wire.
+            sent = self._uart.write(buffer, start, min(count, _UART_BUFFER_BYTES))
+        else:
+            sent = 0
+        self._sending = sent < count
         return sent
+
+    def wait(self, most_ms: int) -> None:
+        """Sleep until a byte comes, or for a millisecond at most while bytes wait to be sent."""
+        if self._sending:
+            self._sending = False
+            machine.idle()
+        else:
+            self._poller.ipoll(most_ms)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     )
 
 #: 125 MHz / 62.5, which the PIO's divider holds exactly.
-ADC_CLOCK_HZ = 2_000_000
+READER_CLOCK_HZ = 2_000_000
 PPS_CLOCK_HZ = 1_000_000
 
 
@@ -36,7 +36,7 @@ PPS_CLOCK_HZ = 1_000_000
     autopush=True,
     push_thresh=16,
 )
-def read_adc() -> None:
+def read_ad7606() -> None:
     """Convert and read V1, V2 and V3 every 625 cycles: 3200 times a second.
 
     `set` drives CONVST, `out` CS and side-set SCLK; `in_` reads DOUTA. Nothing here waits for the

@@ -15,17 +15,31 @@ import vfs
 from micropython import const
 
 from firmware_bridge.ports.pico.flash import StoreFlash
+from firmware_bridge.ports.pico.usb import host_is_awake
 
 _STATE = 0x4005800C
 _SHORT_RUNS = 0x40058010
 
 _RUNNING = const(0x19750001)
 _CRASHED = const(0x19750002)
-_MAINTENANCE = const(0x19750003)
+_REPL_WANTED = const(0x19750003)
+_AT_REPL = const(0x19750004)
+_REPL_UNATTENDED = const(0x19750005)
+_INSTALLED = const(0x19750006)  # host/firmware/transfer.py writes this one.
+
+_CAUSES = {
+    _RUNNING: "watchdog",
+    _CRASHED: "crash: it could not be stored",
+    _AT_REPL: "maintenance",
+    _REPL_UNATTENDED: "maintenance timed out",
+    _INSTALLED: "install",
+}
 
 _WATCHDOG_MS = const(8000)
+_LOGGED_MS = const(5000)  # By then the firmware has written why it started.
 _SHORT_RUN_MS = const(60_000)
 _INTERRUPTIBLE_MS = const(10_000)
+_ENUMERATED_MS = const(500)
 _UNATTENDED_MS = const(600_000)
 _CRASH_FILE = "crash"
 
@@ -44,28 +58,28 @@ _timers: "list[object]" = []  # A timer that nothing refers to is stopped.
 def run() -> None:
     """Record for ever, or return to leave the REPL to a technician."""
     registers = machine.mem32
-    state = registers[_STATE] if machine.reset_cause() == machine.WDT_RESET else 0
-    short_runs = registers[_SHORT_RUNS] if state else 0
-    if state == _MAINTENANCE or (short_runs >= 3 and _interrupted()):
-        registers[_STATE] = 0
-        # If nobody comes, go back to work. A soft reset, as mpremote does first, cancels this.
-        once = machine.Timer.ONE_SHOT
-        _timers.append(
-            machine.Timer(-1, mode=once, period=_UNATTENDED_MS, callback=lambda _: machine.reset())
-        )
+    powered_up = machine.reset_cause() != machine.WDT_RESET
+    state = 0 if powered_up else registers[_STATE]
+    short_runs = registers[_SHORT_RUNS] if state in (_RUNNING, _CRASHED) else 0
+    flash = StoreFlash()
+    crash = _read_crash(flash)
+    if state == _REPL_WANTED or (short_runs >= 3 and _interrupted()):
+        _leave_to_repl(crash)
         return
     registers[_STATE] = _RUNNING
     registers[_SHORT_RUNS] = short_runs + 1
     machine.freq(125_000_000)
     watchdog = machine.WDT(timeout=_WATCHDOG_MS)
     vfs.umount("/")  # Its caches take 2 KB.
-    flash = StoreFlash()
+    cause = "power" if powered_up else _CAUSES.get(state, "reset")
+    if crash:
+        cause = crash if state == _CRASHED else cause + ", after " + crash
     try:
-        _record(flash, watchdog, _cause(state, flash))
-        registers[_STATE] = _MAINTENANCE
+        _record(flash, watchdog, cause, bool(crash))
+        registers[_STATE] = _REPL_WANTED
     except Exception as error:
         registers[_STATE] = _CRASHED
-        _keep_crash(error, flash)
+        _write_crash(error, flash)  # And print nothing: a write to USB may never return.
     finally:
         machine.reset()
 
@@ -74,14 +88,29 @@ def _interrupted() -> bool:
     """Firmware that keeps failing cannot take the maintenance command, so give Ctrl-C a turn."""
     try:
         micropython.kbd_intr(3)
-        time.sleep_ms(_INTERRUPTIBLE_MS)
+        time.sleep_ms(_ENUMERATED_MS)
+        if host_is_awake():  # With nobody to press it, the wait would only keep the recorder blind.
+            time.sleep_ms(_INTERRUPTIBLE_MS)
         micropython.kbd_intr(-1)
     except KeyboardInterrupt:
         return True
     return False
 
 
-def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str) -> None:
+def _leave_to_repl(crash: str) -> None:
+    def go_back_to_work(_timer: object) -> None:
+        machine.mem32[_STATE] = _REPL_UNATTENDED
+        machine.reset()
+
+    machine.mem32[_STATE] = _AT_REPL
+    # A soft reset, which is the first thing that mpremote does, cancels this.
+    once = machine.Timer.ONE_SHOT
+    _timers.append(machine.Timer(-1, mode=once, period=_UNATTENDED_MS, callback=go_back_to_work))
+    if crash:
+        print(crash)
+
+
+def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: bool) -> None:
     """Return for maintenance. The imports are here so that one that fails counts as a crash."""
     # From the leaves up: a nested import takes 0.6 KB of a stack of 8 KB.
     for name in _LEAVES_FIRST:
@@ -92,38 +121,48 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str) -> None:
     watchdog.feed()
     gc.collect()
     gc.threshold(8192)  # Or litter would scatter what is built over the whole heap.
-    firmware = Firmware(Pico(flash, watchdog, cause))
+    board = Pico(flash, watchdog, cause)
+    firmware = Firmware(board)
     gc.threshold(-1)
-    try:
+
+    def work_for(duration_ms: int) -> None:
         started_ms = time.ticks_ms()
-        while time.ticks_diff(time.ticks_ms(), started_ms) < _SHORT_RUN_MS:
-            firmware.step()
-        machine.mem32[_SHORT_RUNS] = 0
+        while time.ticks_diff(time.ticks_ms(), started_ms) < duration_ms:
+            if not firmware.step():
+                board.rest()
+
+    try:
+        work_for(_LOGGED_MS)
+        if after_crash:
+            _forget_crash(flash)
         while True:
-            firmware.step()
+            work_for(_SHORT_RUN_MS)
+            machine.mem32[_SHORT_RUNS] = 0
     except Maintenance:
         pass
 
 
-def _keep_crash(error: Exception, flash: StoreFlash) -> None:
+def _write_crash(error: Exception, flash: StoreFlash) -> None:
     gc.collect()  # Closes the loop's files now, and not in the middle of the write below.
     trace = io.StringIO()
     sys.print_exception(error, trace)
     lines = trace.getvalue().strip().split("\n")
-    try:
-        with flash.mount().open(_CRASH_FILE, "wb") as file:
-            file.write((lines[-1][:80] + ", " + lines[-2].strip()).encode())
-    finally:
-        print(trace.getvalue())  # Last, as USB may block until the watchdog strikes.
+    with flash.mount().open(_CRASH_FILE, "wb") as file:
+        file.write((lines[-1][:80] + ", " + lines[-2].strip()).encode())
 
 
-def _cause(state: int, flash: StoreFlash) -> str:
-    if state != _CRASHED:
-        return "watchdog" if state == _RUNNING else "power"
+def _read_crash(flash: StoreFlash) -> str:
+    """The last crash that no firmware has logged yet, whatever has happened since."""
     try:
         with flash.mount().open(_CRASH_FILE, "rb") as file:
-            text = file.read().decode()
-        flash.mount().remove(_CRASH_FILE)
+            text: str = file.read().decode()
     except (OSError, UnicodeError):
-        text = "it could not be stored"
-    return "crash: " + text
+        return ""
+    return text and "crash: " + text
+
+
+def _forget_crash(flash: StoreFlash) -> None:
+    try:
+        flash.mount().remove(_CRASH_FILE)
+    except OSError:
+        pass  # The store's own fault tells of that.

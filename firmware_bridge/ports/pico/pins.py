@@ -1,0 +1,16 @@
+"""Outputs that the settings may leave out."""
+
+from machine import Pin
+
+from firmware_bridge.ports.pico.wiring import NO_PIN
+from firmware_bridge.settings import Settings
+
+
+def output(settings: Settings, name: str, level: int = 0) -> "Pin | None":
+    number = settings["board.pin." + name]
+    return None if number == NO_PIN else Pin(number, Pin.OUT, value=level)
+
+
+def drive(pin: "Pin | None", level: int) -> None:
+    if pin:
+        pin.value(level)
