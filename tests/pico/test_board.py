@@ -325,4 +325,6 @@ def test_no_write_waits_for_a_host_that_goes_at_any_moment(absence):
                 usb = serial.Serial(pico.port, timeout=1)
         usb.close()
         pico.run(2)
-        assert int(run_script(pico, "print(longest_us)")) < 3000
+        # What a pulled cable left in the FIFO stays until 16 ms after the port is opened again.
+        most_us = 3000 if absence == "asleep" else 20_000
+        assert int(run_script(pico, "print(longest_us)")) < most_us

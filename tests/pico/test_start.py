@@ -28,7 +28,7 @@ if not Pin(22, Pin.IN, Pin.PULL_UP).value():
     raise MemoryError("no room")
 
 class Firmware:
-    def __init__(self, board):
+    def __init__(self, board, startup):
         self.board, self.order = board, bytearray(1)
 
     def step(self):
@@ -51,7 +51,13 @@ CRASH_TEXT = 'crash: KeyError: sensor, File "loop.py", line 23, in step'
 @cache
 def build():
     require_pico()
-    return changed_build(built_firmware(), {"firmware_bridge/loop.py": LOOP})
+    unused = ["alert/controls", "settings/rules", "recording/events", "health/selftest"]
+    sources = {f"firmware_bridge/{name}.py": "" for name in unused} | {
+        "onboard/__init__.py": "",
+        "firmware_bridge/startup.py": "def Startup(board): pass",
+        "firmware_bridge/loop.py": LOOP,
+    }
+    return changed_build(built_firmware(), sources)
 
 
 @pytest.fixture
@@ -69,8 +75,8 @@ def cause(pico, limit_s=3):
 
 def order(pico, byte):
     """Give the order, and wait for the reset that follows."""
-    starts = len(pico.starts)
     with serial.Serial(usb_port(pico)) as port:
+        starts = len(pico.starts)
         port.write(byte)
         assert pico.run_until(lambda: len(pico.starts) > starts, 12)
 

@@ -43,14 +43,6 @@ _ENUMERATED_MS = const(500)
 _UNATTENDED_MS = const(600_000)
 _CRASH_FILE = "crash"
 
-_LEAVES_FIRST = (
-    "onboard",
-    "firmware_bridge.settings.rules",
-    "firmware_bridge.alert.controls",
-    "firmware_bridge.startup",
-    "firmware_bridge.recording.events",
-    "firmware_bridge.health.selftest",
-)
 
 _timers: "list[object]" = []  # A timer that nothing refers to is stopped.
 
@@ -110,19 +102,27 @@ def _leave_to_repl(crash: str) -> None:
         print(crash)
 
 
+def _import(*names: str) -> None:
+    """The leaves go first, as each import within another takes 0.6 KB of a stack of 8 KB."""
+    for name in names:
+        __import__(name)
+
+
 def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: bool) -> None:
     """Return for maintenance. The imports are here so that one that fails counts as a crash."""
-    # From the leaves up: a nested import takes 0.6 KB of a stack of 8 KB.
-    for name in _LEAVES_FIRST:
-        __import__(name)
-    from firmware_bridge.loop import Firmware
+    _import("onboard", "firmware_bridge.settings.rules", "firmware_bridge.alert.controls")
     from firmware_bridge.ports.pico.board import Maintenance, Pico
+    from firmware_bridge.startup import Startup
 
-    watchdog.feed()
+    gc.collect()
+    board = Pico(flash, watchdog, cause)
+    startup = Startup(board)  # From here on the timer alerts, while the rest is still loading.
+    _import("firmware_bridge.recording.events", "firmware_bridge.health.selftest")
+    from firmware_bridge.loop import Firmware
+
     gc.collect()
     gc.threshold(8192)  # Or litter would scatter what is built over the whole heap.
-    board = Pico(flash, watchdog, cause)
-    firmware = Firmware(board)
+    firmware = Firmware(board, startup=startup)
     gc.threshold(-1)
 
     def work_for(duration_ms: int) -> None:
