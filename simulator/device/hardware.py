@@ -28,6 +28,8 @@ UART_BUFFER_BYTES = 1024
 HOST_BUFFER_BYTES = 1 << 20
 
 _BLOCK_NS = SECOND_NS // BLOCKS_PER_SECOND
+#: The ARM engine has to hold them in its heap.
+_MAX_COMING_BLOCKS = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,7 +128,7 @@ class Hardware:
             self._move_to(due_ns)
             self._boot_if_due()
             if self._running and self.now_ns >= self._stalled_until_ns:
-                self._turn()
+                self._turn(self._coming(time_ns))
         if time_ns > self.now_ns:
             self.now_ns = time_ns
             self.to_host.deliver(time_ns)
@@ -182,9 +184,22 @@ class Hardware:
 
     # The firmware's turn.
 
-    def _turn(self) -> bool:
+    def _turn(self, coming: bytes = b"") -> bool:
         """Return whether the firmware moved any bytes."""
-        return self._apply_report(self._call_board("turn", self._waiting()))
+        return self._apply_report(self._call_board("turn", self._waiting(), coming))
+
+    def _coming(self, until_ns: int) -> bytes:
+        """The next blocks, as far as their turns would differ from this one in nothing else."""
+        now_ns = self.now_ns
+        planned_ns = self._scheduled[0][0] if self._scheduled else NEVER
+        end_ns = min(until_ns, planned_ns - 1, self.to_recorder.next_arrival_ns() - 1)
+        blocks = min((end_ns - now_ns) // _BLOCK_NS, _MAX_COMING_BLOCKS)
+        on_the_beat = now_ns == self._block_start_ns and len(self._ring) == 1
+        line_idle = self.to_host.idle_at_ns <= now_ns and not self.to_recorder.arrived
+        disturbed = self.pps or self.adc.clock_ppm or now_ns < self.button_until_ns
+        if blocks < 1 or disturbed or not (on_the_beat and line_idle and self.sampling):
+            return b""
+        return self.adc.peek(blocks * self.adc.rate_hz // BLOCKS_PER_SECOND).tobytes()
 
     def _waiting(self) -> "Waiting":
         now_ns = self.now_ns
@@ -253,6 +268,16 @@ class Hardware:
 
     def _serve(self, name: str, *arguments: Any) -> Any:
         return getattr(self, f"_serve_{name}")(*arguments)
+
+    def _serve_pass_blocks(self, count: int) -> None:
+        """The board has gone on to the turn of this many of the coming blocks."""
+        passed = self.adc.read((count - 1) * self.adc.rate_hz // BLOCKS_PER_SECOND)
+        if self.tap is not None:
+            self.tap += passed.tobytes()
+        self._ring = []
+        self._block_end_ns += (count - 1) * _BLOCK_NS
+        self._fed_ns = self._block_end_ns - _BLOCK_NS
+        self._move_to(self._block_end_ns)
 
     def _serve_flash(self, operation: str, *arguments: Any) -> tuple[Any, int]:
         erases = self.flash.erases

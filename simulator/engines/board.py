@@ -2,12 +2,16 @@
 
 The board keeps no state of the world. `Hardware` hands it everything that is waiting for one
 *turn*, in which the firmware steps until it has nothing left to do, and what is rare (flash, a
-change of an output) goes back through `call`. So the ARM engine needs one exchange for each block.
+change of an output) goes back through `call`.
+
+Most turns take one block and leave no trace outside. So a turn also gets the blocks to come, as
+far as nothing else is due, and goes on to their turns for as long as that holds. The hardware is
+told of the time that passed before anything else happens, so the outcome is the same, but sooner.
 """
 
 from array import array
 
-from firmware_bridge.board import BLOCK, BLOCKS_PER_SECOND, LOST_BLOCK, NO_BLOCK, Board
+from firmware_bridge.board import BLOCK, BLOCKS_PER_SECOND, LOST_BLOCK, NO_BLOCK, TICKS_MASK, Board
 from firmware_bridge.loop import Firmware
 from firmware_bridge.settings import RELAYS
 from simulator.engines.files import FileSystem
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
     Report = tuple[int, int, bytes, bool, bool]
 
 _BLOCK_US = 1_000_000 // BLOCKS_PER_SECOND
+_BLOCK_MS = 1000 // BLOCKS_PER_SECOND
 #: A firmware that always has more to do must still let time pass.
 _STEPS_PER_TURN = 1024
 #: 2024-01-01T00:00:00Z, from which a clock that was never set is stepped.
@@ -48,6 +53,7 @@ class SimulatedBoard(Board):
         self._firmware: Any = None  # Frees the last boot's memory first.
         self._rate_hz = 0
         self._stopped = False
+        self._untold_blocks = 0
         self._begin(waiting)
         try:  # noqa: SIM105 (MicroPython has no contextlib)
             self._firmware = Firmware(self, uptime_s=uptime_s)
@@ -55,15 +61,27 @@ class SimulatedBoard(Board):
             pass
         return self._report()
 
-    def turn(self, waiting: "Waiting") -> "Report":
+    def turn(self, waiting: "Waiting", coming: bytes = b"") -> "Report":
         self._begin(waiting)
-        self._stalled = False
+        self._stalled = self._called = False
+        step, size, start = self._firmware.step, 6 * self._rate_hz // BLOCKS_PER_SECOND, 0
         try:
-            for _ in range(_STEPS_PER_TURN):
-                if not self._firmware.step() or self._stalled:
+            while True:
+                steps = 1
+                while step() and not self._stalled and steps < _STEPS_PER_TURN:
+                    steps += 1
+                if self._called or self._sent or not (self._fed and self._blocks_taken):
                     break
+                if start == len(coming):
+                    break
+                self._blocks = [coming[start : start + size]]
+                self._blocks_taken, self._fed = 0, False
+                self._ticks_ms = self._ticks_ms + _BLOCK_MS & TICKS_MASK
+                self._untold_blocks += 1
+                start += size
         except _Stopped:
             pass
+        self._tell_time()
         return self._report()
 
     def shut_down(self) -> None:
@@ -102,7 +120,14 @@ class SimulatedBoard(Board):
     def _call(self, *request: "Any") -> "Any":
         if self._stopped:  # A `finally` of the firmware's must not outlive the power.
             raise _Stopped
+        self._called = True
+        self._tell_time()
         return self._hardware(*request)
+
+    def _tell_time(self) -> None:
+        blocks, self._untold_blocks = self._untold_blocks, 0
+        if blocks:
+            self._hardware("pass_blocks", blocks)
 
     def _flash(self, *request: "Any") -> "Any":
         result, stall_ns = self._call("flash", *request)

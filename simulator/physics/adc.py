@@ -63,6 +63,10 @@ class Adc:
         self._used += frames
         return np.concatenate([*pieces, last]) if pieces else last
 
+    def peek(self, frames: int) -> Counts:
+        """Up to that many of the frames that `read` will give if nothing changes meanwhile."""
+        return self._ahead[self._used : self._used + frames]
+
     def _mark(self) -> tuple[SensorState | None, float, Any]:
         return self._state, self._time_s, self._random.bit_generator.state
 

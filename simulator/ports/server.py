@@ -12,7 +12,7 @@ from typing import Self
 from simulator.device.hardware import HOST_BUFFER_BYTES, SECOND_NS
 from simulator.errors import SimulatorError
 from simulator.ports.connector import CHUNK_BYTES, Connector
-from simulator.ports.pacing import SLICE_S, Pace, check_speed
+from simulator.ports.pacing import Pace, check_speed
 from simulator.ports.tcp import TcpConnector
 from simulator.recorder import VirtualRecorder, check_seconds
 
@@ -246,7 +246,7 @@ def advance_together(
         now_ns = min((server._hardware.now_ns for server in servers), default=0)
         end_ns = now_ns + span_ns
         while now_ns < end_ns:
-            now_ns = min(end_ns, now_ns + round(SLICE_S * SECOND_NS))
+            now_ns = min(end_ns, now_ns + SECOND_NS)
             for server in servers:
                 server._run_until(now_ns, answering)
 

@@ -9,6 +9,7 @@ import pytest
 import serial
 
 from simulator import Motion, SimulatorError, VirtualRecorder, load_scenario
+from simulator.engines.board import SimulatedBoard
 from simulator.motions.earthquakes import motion_for_level
 from tests.support.arm import require_arm
 from tests.support.simulated import ask, frames_of, stored_events, stored_log
@@ -229,6 +230,45 @@ def test_the_engines_are_bit_identical_under_faults(tmp_path):
         seen[engine] = (line, recorder.relay_history, stored_events(state), stored_log(state))
     assert seen["arm"] == seen["python"]
     assert len(line) > 15_000 and len(stored_events(tmp_path / "arm")) >= 2
+
+
+@pytest.mark.parametrize("engine", ["python", "arm"])
+def test_turns_that_are_run_together_change_nothing(tmp_path, monkeypatch, engine):
+    if engine == "arm":
+        require_arm()
+    VirtualRecorder(state_dir=tmp_path / "together", warm_up_s=0).close()
+    shutil.copytree(tmp_path / "together", tmp_path / "singly")
+
+    def run(state, engine):
+        options = {"tap": True, "board": {"uptime_s": 1_073_725}, "engine": engine}
+        with VirtualRecorder("power_cut", state_dir=state, **options) as recorder:
+            port = recorder.open_port()
+            ask(port, "stream", maxima=True)
+            recorder.advance(8.03)
+            recorder.inject("flash_slow", erase_s=0.3, duration_s=4)
+            recorder.inject("tilt", ns_deg=0.1)
+            recorder.press_button(1.2)
+            recorder.advance(22)
+            line = port.read(port.in_waiting)
+            seen = [line, recorder.timeline(), recorder.adc_counts.tobytes()]
+        return seen, stored_events(state), stored_log(state)
+
+    together = run(tmp_path / "together", engine)
+    monkeypatch.setattr("simulator.device.hardware._MAX_COMING_BLOCKS", 0)
+    assert together[1] and run(tmp_path / "singly", "python") == together
+
+
+def test_each_block_is_read_at_its_own_tick(monkeypatch):
+    ticks_ms, read_block = [], SimulatedBoard.read_block
+
+    def watched(board, counts):
+        if arrival := read_block(board, counts):
+            ticks_ms.append(board.ticks_ms())
+        return arrival
+
+    monkeypatch.setattr(SimulatedBoard, "read_block", watched)
+    VirtualRecorder().close()
+    assert ticks_ms == list(range(50, 10_001, 50))
 
 
 def test_a_state_folder_remembers_the_size_of_its_store(tmp_path):
