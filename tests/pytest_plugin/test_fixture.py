@@ -137,6 +137,8 @@ def test_a_latch_and_the_event_outlive_a_power_cut(yure_sim):
     with pytest.raises(host.Unreachable, match="no power"):
         yure_sim.status()
     yure_sim.advance(60)
+    assert yure_sim.active_relays == [1, 2]  # The alert is taken up again, for its hold.
+    yure_sim.advance(60)
     assert (yure_sim.active_relays, yure_sim.healthy) == ([2], True)
     assert [event["complete"] for event in yure_sim.events()] == [False]
     assert [change.healthy for change in yure_sim.health_history] == [True, False, True]
