@@ -25,6 +25,32 @@ LAMP_READY = 1
 LAMP_RECORDING = 2
 LAMP_FAULT = 3
 
+INPUT_BUTTON = 1
+INPUT_RESET = 2
+INPUT_TEST = 4
+
+#: The rows that a board adds to its `schema` if it offers Modbus RTU.
+MODBUS_SCHEMA = (
+    ("board.uart.protocol", "choice", "yure", ("yure", "modbus")),
+    ("board.modbus.unit", "number", 1, 1, 247, 0),
+    ("board.modbus.may_acknowledge", "flag", False),
+)
+
+
+class ModbusLine:
+    """A UART on which a controller speaks Modbus RTU. The board keeps the line's timing."""
+
+    def receive(self, buffer: bytearray) -> int:
+        """Once the line has been silent for 3.5 characters, put what came before in `buffer`.
+
+        Return how many bytes, or 0. Drop what does not fit, and what may be over a second old.
+        """
+        raise NotImplementedError
+
+    def send(self, buffer: bytearray, count: int) -> None:
+        """Send `buffer[:count]` with no pause in it, and drive an RS-485 line only meanwhile."""
+        raise NotImplementedError
+
 
 class Board:
     #: Short ASCII names. The serial number is unique, and is part of downloaded files' names.
@@ -35,6 +61,8 @@ class Board:
     store_block_bytes = 4096
     #: The port's own settings, as rows like those of `firmware_bridge.settings.SCHEMA`.
     schema: "tuple[Any, ...]" = ()
+    #: Set by the first `configure` if `board.uart.protocol` is `modbus`.
+    modbus: "ModbusLine | None" = None
 
     # At start-up and on commands.
 
@@ -121,6 +149,10 @@ class Board:
 
     def button_pressed(self) -> bool:
         return False
+
+    def read_inputs(self) -> int:
+        """The `INPUT_` bits of those that are closed. A board with only a button needs no more."""
+        return INPUT_BUTTON if self.button_pressed() else 0
 
     def feed_watchdog(self) -> None:
         """Show that the firmware is alive, or that an alert is in force and must not drop."""

@@ -12,8 +12,9 @@ from firmware_bridge import VERSION, protocol
 from firmware_bridge.board import Board
 from firmware_bridge.buffers import zeros
 from firmware_bridge.clock import Clock
-from firmware_bridge.commands.alerting import AlertCommands, Button
+from firmware_bridge.commands.alerting import AlertCommands
 from firmware_bridge.commands.guard import Guard
+from firmware_bridge.commands.inputs import Inputs
 from firmware_bridge.commands.maintenance import Maintenance
 from firmware_bridge.commands.requests import Requests
 from firmware_bridge.commands.settings import SettingsCommands
@@ -24,6 +25,7 @@ from firmware_bridge.health.errors import ErrorWatch
 from firmware_bridge.health.report import StateReport
 from firmware_bridge.health.restart_memory import RestartMemory
 from firmware_bridge.health.selftest import SelfTest
+from firmware_bridge.health.selftest_schedule import SelfTestSchedule
 from firmware_bridge.health.sensor import SensorWatch
 from firmware_bridge.recording.events import EventSchedule
 from firmware_bridge.recording.flash_queue import FlashQueue
@@ -103,13 +105,18 @@ class Firmware:
             schedule,
             sensor,
             selftest,
-            Button(alerting, state, log),
+            SelfTestSchedule(selftest, words),
+            Inputs(alerting, selftest, state, log),
             restart_memory,
             flash,
             report,
             stream,
         )
         self._parts: tuple[Any, ...] = (reader, requests, stream, flash, errors, maintenance)
+        if board.modbus:
+            from firmware_bridge.modbus.rtu import ModbusServer
+
+            self._parts += (ModbusServer(board.modbus, alert, reader, alerting, words),)
         self._open_store(startup, log, board.restart_cause())
         memory.allocate()
         self._path.loop_ms = board.ticks_ms()

@@ -11,7 +11,10 @@ AFTER_GAP = 1 << 6
 SETTLED = 1 << 7
 #: The self-test's step is in the counts.
 CALIBRATING = 1 << 8
-BUTTON = 1 << 9
 LEVEL_SHIFT = 11
-#: Four bits each, from the lowest: operated, latched, in a drill, held by shaking.
+#: Four bits each, from the lowest: operated, latched, in a drill.
 RELAYS_SHIFT = 14
+#: Any of these means that a level or a relay is in force.
+ALERT = 0x7FFF << LEVEL_SHIFT
+#: The `INPUT_` bits of `board`.
+INPUTS_SHIFT = 26

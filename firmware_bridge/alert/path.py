@@ -138,8 +138,7 @@ class AlertPath:
             self.triggered_block = self.queue.head
         if self.chain.settled():
             note |= notes.SETTLED
-        if self.board.button_pressed():
-            note |= notes.BUTTON
+        note |= self.board.read_inputs() << notes.INPUTS_SHIFT
         return note | level << notes.LEVEL_SHIFT | relays.bits << notes.RELAYS_SHIFT
 
     def show(self, note: int) -> None:
@@ -160,7 +159,7 @@ class AlertPath:
     def refresh(self) -> None:
         """Show a change that came between two blocks."""
         self.show(
-            self.note & (notes.TRIGGERS | notes.BUTTON)
+            self.note & (notes.TRIGGERS | 7 << notes.INPUTS_SHIFT)
             | (notes.SETTLED if self.chain.settled() else 0)
             | self.chain.alert_level() << notes.LEVEL_SHIFT
             | self.relays.bits << notes.RELAYS_SHIFT
@@ -176,7 +175,7 @@ class AlertPath:
             self.stalled = True
             self.reported_faults |= protocol.FAULT_FIRMWARE
             # A restart mends a stall, but not while it would drop a relay or miss the shaking.
-            if not (self.note & notes.TRIGGERS or self.note >> notes.LEVEL_SHIFT):
+            if not self.note & (notes.TRIGGERS | notes.ALERT):
                 return
         self.board.feed_watchdog()
 

@@ -59,7 +59,7 @@ class Relays:
         #: Operated by shaking, now or within the hold.
         self.held = 0
         self.latched = self._drilled = 0
-        #: Four bits each, from the lowest: operated, latched, in a drill, held.
+        #: Four bits each, from the lowest: operated, latched, in a drill.
         self.bits = 0
         #: Whether a source other than the held level is above its threshold now.
         self.caused = False
@@ -122,7 +122,7 @@ class Relays:
 
     def _sum_up(self) -> None:
         operated = self.held | self.latched | self._drilled
-        self.bits = operated | self.latched << 4 | self._drilled << 8 | self.held << 12
+        self.bits = operated | self.latched << 4 | self._drilled << 8
 
     def coils(self) -> int:
         return self.bits & 15 ^ self._inverted

@@ -1,26 +1,18 @@
-"""The commands, and the button, that work on the alert: maxima, relays, triggers and self-test."""
+"""The commands that work on the alert: maxima, relays, triggers and self-test."""
 
-from firmware_bridge.alert import notes
 from firmware_bridge.alert.controls import AlertControls
 from firmware_bridge.buffers import zeros
 from firmware_bridge.commands.fields import integer, one_of
 from firmware_bridge.health.selftest import SelfTest
-from firmware_bridge.protocol import Refusal
-from firmware_bridge.recording.reader import Stretch
 from firmware_bridge.settings import RELAYS
 from firmware_bridge.storage.log import Log
-from firmware_bridge.storage.state import State
 from onboard import figures
-from onboard.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from firmware_bridge.commands.fields import Answer, Fields
 
 _SPANS = {"now": figures.LAST_SECOND, "event": figures.EVENT, "since_clear": figures.SINCE_CLEAR}
-#: The button, held from power-up for 10 s, removes the lock.
-_UNLOCK_BLOCKS = const(200)
-_PRESS_BLOCKS = const(2)
 
 
 class AlertCommands:
@@ -56,34 +48,7 @@ class AlertCommands:
         self._log.note("drill", relay=relay, seconds=seconds)
 
     def do_selftest_start(self, fields: "Fields") -> None:
-        self._selftest.start()
+        self._selftest.start("command")
 
     def ask_selftest_result(self, fields: "Fields") -> "Fields":
         return {"outcome": self._selftest.outcome, "channels": self._selftest.channels}
-
-
-class Button:
-    name = "button"
-
-    def __init__(self, commands: AlertCommands, state: State, log: Log) -> None:
-        self._commands, self._state, self._log = commands, state, log
-        self._pressed_blocks = 0
-        self._held_from_start = True
-
-    def follow(self, stretch: Stretch) -> None:
-        if not stretch.note & notes.BUTTON:
-            if stretch.frames:
-                self._pressed_blocks, self._held_from_start = 0, False
-        elif self._pressed_blocks < _UNLOCK_BLOCKS:
-            before = self._pressed_blocks
-            self._pressed_blocks += stretch.blocks
-            # A button that is jammed down at power-up acknowledges nothing.
-            if self._held_from_start:
-                if self._pressed_blocks >= _UNLOCK_BLOCKS and self._state.key:
-                    self._state.key, self._state.unsaved = "", True
-                    self._log.note("lock", locked=False, by="button")
-            elif before < _PRESS_BLOCKS <= self._pressed_blocks:
-                try:
-                    self._commands.acknowledge("button")
-                except Refusal:
-                    pass  # The relay that stays is the answer.

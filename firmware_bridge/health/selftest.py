@@ -8,6 +8,7 @@ from firmware_bridge.health.sensor import SensorWatch
 from firmware_bridge.protocol import Refusal
 from firmware_bridge.recording.events import EventSchedule
 from firmware_bridge.recording.reader import Stretch
+from firmware_bridge.settings import RELAYS
 from firmware_bridge.settings.rules import low_corner_ppm
 from firmware_bridge.storage.log import Log
 from onboard.viper import const
@@ -48,9 +49,10 @@ class SelfTest:
         self.channels: list[dict[str, Any]] = []
         self._heard: list[_Listening] = []
         self._blocks_left = 0
-        self._disturbed = False
+        self._disturbed, self._by = False, ""
 
-    def start(self) -> None:
+    def start(self, by: str) -> None:
+        """`by` is "command", "schedule" or "input". Only after the last are relays pulsed."""
         self._schedule.require_calm()
         self._alert.require_samples()
         if not self._alert.path.note & notes.SETTLED:
@@ -58,7 +60,7 @@ class SelfTest:
         self.require_idle()
         self._heard = [_Listening() for _ in range(3)]
         self._blocks_left = _LISTEN_BLOCKS
-        self._disturbed = False
+        self._disturbed, self._by = False, by
         self.running, self.outcome, self.channels = True, "running", []
 
     def require_idle(self) -> None:
@@ -99,7 +101,11 @@ class SelfTest:
                 self._sensor.accept_position()
         self.outcome = "interrupted" if interrupted else "failed" if failed else "passed"
         self.running = False
-        self._log.note("selftest", outcome=self.outcome, failed=failed)
+        self._log.note("selftest", outcome=self.outcome, failed=failed, by=self._by)
+        if self.outcome == "passed" and self._by == "input":
+            for index, relay in enumerate(RELAYS):
+                if seconds := self._alert.settings["relay.%s.test_pulse_s" % relay]:
+                    self._alert.drill(index, seconds)
 
     def _rise_milli(self, n: int) -> int:
         """The step in 1/1000 counts, with what a servo sensor had let go of it by its middle."""

@@ -86,11 +86,12 @@ class QueueReader:
         if queue.head != queue.tail:
             queue.urgent |= urgent
             self._take()
+            stretch.wake_blocks = LONGEST_BLOCKS
         else:
             stretch.note = note & ~_OF_ONE_BLOCK
             stretch.frames = stretch.blocks = 0
             stretch.ends_second = False
-        stretch.settings, stretch.wake_blocks = self._alert.settings, LONGEST_BLOCKS
+        stretch.settings = self._alert.settings
         for follower in self.followers:
             try:
                 follower.follow(stretch)

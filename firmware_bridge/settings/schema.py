@@ -75,6 +75,7 @@ SCHEMA: "tuple[Row, ...]" = (
     ("relay.*.polarity", CHOICE, "energise", ("energise", "release")),
     ("relay.*.hold_s", NUMBER, 0, 0, 3600, 0),
     ("relay.*.latch", FLAG, False),
+    ("relay.*.test_pulse_s", NUMBER, 0, 0, 60, 0),
     ("structure.*.name", TEXT, "", 0, 48),
     ("structure.*.period_s", NUMBER, 0, 0, 10_000, 3),
     ("structure.*.damping", NUMBER, 50, 10, 300, 3),
@@ -83,4 +84,6 @@ SCHEMA: "tuple[Row, ...]" = (
     ("health.offset_gal", NUMBER, 50_000, 1000, 1_000_000, 3),
     ("health.noise_gal", NUMBER, 500, 10, 100_000, 3),
     ("health.gain_percent", NUMBER, 5, 2, 50, 0),
+    ("health.selftest_every_h", NUMBER, 0, 0, 8784, 0),
+    ("health.selftest_hour_utc", NUMBER, 0, 0, 23, 0),
 )
