@@ -1,7 +1,8 @@
-"""From a recorder's relay to an MQTT subscriber: python -m benchmarks.service_latency [ALERTS]
+"""From a recorder's relay to MQTT and Modbus: python -m benchmarks.service_latency [ALERTS]
 
 The recorder is simulated in real time, on a line of 115200 baud. The broker is Mosquitto, with TLS.
-The baseline is a message sent straight to the same broker.
+The baseline is a message sent straight to the same broker. The Modbus client asks every 5 ms, and
+that wait is part of its figures.
 """
 
 import multiprocessing
@@ -14,6 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from pymodbus.client import ModbusTcpClient
 
 import host
 from simulator import Motion, PseudoTerminal, VirtualRecorder
@@ -47,9 +49,18 @@ def run_simulator(terminal: PseudoTerminal, recorder: VirtualRecorder, at_s: lis
             at_s.append(time.monotonic() - (recorder.time_s - change.time_s))
 
 
+def watch_relay(address: str, at_s: list[float], ended: threading.Event) -> None:
+    """Note when Modbus showed each change of relay 1."""
+    with ModbusTcpClient("127.0.0.1", port=int(address.rpartition(":")[2])) as client:
+        while not ended.wait(0.005):
+            reply = client.read_input_registers(1)
+            if not reply.isError() and reply.registers[0] & 1 != len(at_s) % 2:
+                at_s.append(time.monotonic())
+
+
 def show(label: str, delays_s: list[float]) -> None:
     median, high, worst = np.percentile(delays_s, [50, 95, 100]) * 1000
-    print(f"{label:36}{len(delays_s):6}{median:9.1f}{high:9.1f}{worst:9.1f}", flush=True)
+    print(f"{label:44}{len(delays_s):6}{median:9.1f}{high:9.1f}{worst:9.1f}", flush=True)
 
 
 def main(alerts: int) -> None:
@@ -69,9 +80,15 @@ def main(alerts: int) -> None:
         stack.callback(broker.stop)
         subscriber = Subscriber(broker)
         stack.callback(subscriber.close)
-        served = Served(folder, '[[recorder]]\nport = "a"\n' + broker.settings).start()
+        served = Served(
+            folder, '[[recorder]]\nport = "a"\n[modbus]\nport = 0\n' + broker.settings
+        ).start()
         stack.callback(served.stop)
         until(lambda: subscriber.of("a/event"), timeout_s=600)
+        read_s: list[float] = []
+        ended = threading.Event()
+        stack.callback(ended.set)
+        threading.Thread(target=watch_relay, args=(served.places["modbus"], read_s, ended)).start()
 
         def arrivals_s(topic: str) -> list[float]:
             return [at_s for name, *_, at_s in subscriber.messages if name == topic]
@@ -85,12 +102,13 @@ def main(alerts: int) -> None:
                 recorder.shake(JOLT)
                 until(lambda before=before: len(changed_s) == before + 2)
                 time.sleep(np.random.uniform(0.5, 1))
-            until(lambda: len(arrivals_s("yure/a/alert")) == len(changed_s))
+            until(lambda: len(arrivals_s("yure/a/relay")) == len(read_s) == len(changed_s))
             assert load is None or process.is_alive()
             process.kill()
-            show(label, np.subtract(arrivals_s("yure/a/alert"), changed_s)[first:].tolist())
+            for way, seen_s in (("MQTT", arrivals_s("yure/a/relay")), ("Modbus", read_s)):
+                show(f"{way}{label}", np.subtract(seen_s, changed_s)[first:].tolist())
 
-        print(f"{'ms':36}{'count':>6}{'median':>9}{'95%':>9}{'worst':>9}")
+        print(f"{'ms':44}{'count':>6}{'median':>9}{'95%':>9}{'worst':>9}")
         sent_s = []
         for _ in range(alerts):
             sent_s.append(time.monotonic())
@@ -99,9 +117,9 @@ def main(alerts: int) -> None:
         show(
             "baseline: the broker alone", np.subtract(arrivals_s("yure/baseline"), sent_s).tolist()
         )
-        measure("alerts")
-        measure("alerts, during a download", download_for_ever, terminal.port)
-        measure(f"alerts, {WEB_CLIENTS} web clients at full rate", poll_for_ever, served)
+        measure("")
+        measure(", during a download", download_for_ever, terminal.port)
+        measure(f", {WEB_CLIENTS} web clients at full rate", poll_for_ever, served)
 
 
 if __name__ == "__main__":

@@ -2,11 +2,13 @@
 
 This process runs the simulated recorders, each with the real firmware behind a pseudo-terminal. The
 service is another, measured through /proc together with its worker. It also feeds Mosquitto, a
-SeedLink client of every station and one open page. At the end every archived sample is compared
-with what its ADC gave.
+SeedLink client of every station, one open page, a Modbus client that reads every unit each second,
+and a webhook, and it counts two rules. At the end every archived sample is compared with what its
+ADC gave.
 """
 
 import argparse
+import itertools
 import os
 import socket
 import tempfile
@@ -19,11 +21,12 @@ from pathlib import Path
 
 import numpy as np
 import obspy
+from pymodbus.client import ModbusTcpClient
 
 from simulator import PseudoTerminal, VirtualRecorder
 from simulator.motions.earthquakes import motion_for_level
 from simulator.scenarios.scenario import Scenario
-from tests.support.service import Broker, Served, until
+from tests.support.service import Broker, Served, Webhook, until
 
 STEP_S = 0.05
 WINDOWS = 5
@@ -70,13 +73,24 @@ def keep_time(terminals: list[PseudoTerminal], ended: threading.Event) -> None:
             terminal.advance(STEP_S)
 
 
-def be_clients(served: Served, ended: threading.Event) -> None:
-    with suppress(OSError), socket.create_connection(("127.0.0.1", served.seedlink_port)) as feed:
+def be_clients(served: Served, count: int, ended: threading.Event) -> None:
+    controller = ModbusTcpClient("127.0.0.1", port=int(served.places["modbus"].rpartition(":")[2]))
+    with (
+        suppress(OSError),
+        controller,
+        socket.create_connection(("127.0.0.1", served.seedlink_port)) as feed,
+    ):
         feed.sendall(b"STATION * XX\r\nDATA\r\nEND\r\n")
-        while not ended.wait(0.5):
-            feed.recv(1 << 20)
+        feed.setblocking(False)
+        for turn in itertools.count():
+            if ended.wait(0.5):
+                return
+            with suppress(BlockingIOError):
+                feed.recv(1 << 20)
             for path in ("status", "recorders/S0", "recorders/S0/waveform"):
                 served.get(path)
+            for unit in [*range(1, count + 1), 247][turn % 2 :: 2]:
+                controller.read_input_registers(0, count=80, device_id=unit)
 
 
 def check_archive(archive: Path, recorders: list[VirtualRecorder], start: datetime) -> None:
@@ -116,8 +130,14 @@ def run(count: int, seconds: float, reports: int) -> None:
         broker = Broker(folder).start()
         stack.callback(broker.stop)
         # The simulators' clocks lag when this process does, and setting them would make real steps.
-        settings = "[clock]\nsync = false\n" + broker.settings
-        served = Served(folder, settings + "".join(f'[[recorder]]\nport = "{n}"\n' for n in names))
+        settings = "[clock]\nsync = false\n[modbus]\nport = 0\n" + broker.settings
+        webhook = Webhook()
+        stack.callback(webhook.close)
+        for kind in ("level", "relay"):
+            settings += f'[[rule]]\nid = "{kind}"\n{kind} = 2\nneeded = {min(2, count)}\n'
+        for floor, name in enumerate(names):
+            settings += f'[[recorder]]\nport = "{name}"\nheight_m = {4 * floor}\n'
+        served = Served(folder, settings + webhook.settings)
         stack.callback(served.kill)
         ended = threading.Event()
         stack.callback(ended.set)
@@ -136,7 +156,7 @@ def run(count: int, seconds: float, reports: int) -> None:
 
         print(f"{count:<3}{'recorders':23}" + "".join(f"{column:>14}" for column in COLUMNS))
         measure("start", pid, is_ready)
-        threading.Thread(target=be_clients, args=(served, ended), daemon=True).start()
+        threading.Thread(target=be_clients, args=(served, count, ended), daemon=True).start()
         for window in range(WINDOWS):
             measure(f"still ground, {window + 1}/{WINDOWS}", pid, lambda s: s >= seconds / WINDOWS)
         for recorder in recorders:

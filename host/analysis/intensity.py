@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from host.record import Floats, Sensor
+from host.record import Floats
 
 SCALE = ("0", "1", "2", "3", "4", "5-", "5+", "6-", "6+", "7")
 _STEPS_TENTHS = (5, 15, 25, 35, 45, 50, 55, 60, 65)
@@ -31,25 +31,29 @@ def rounded(raw: float) -> dict[str, Any]:
 
 
 def intensity(
-    channels_gal: Sequence[Floats], rate_hz: float, sensor: Sensor | None = None
+    channels_gal: Sequence[Floats],
+    rate_hz: float,
+    counted: slice = slice(None),
 ) -> dict[str, Any] | None:
-    """Of components of one length, perhaps still as `sensor` gave them. None if under 0.3 s."""
+    """Of components of one length. None if they last under 0.3 s.
+
+    All is filtered, and the level is that of the `counted` samples.
+    """
     count = len(channels_gal[0])
     held = math.ceil(_HELD_S * rate_hz - 1e-6)
     if count < held:
         return None
     size = scipy.fft.next_fast_len(count, real=True) if count > _LONG else count
-    gain: Any = _gain(size, rate_hz)
-    if sensor:
-        gain = np.append(0, gain[1:] / sensor.response(np.fft.rfftfreq(size, 1 / rate_hz)[1:]))
+    gain = _gain(size, rate_hz)
     squares = np.zeros(count)
     for acc in channels_gal:
         if np.ptp(acc):
             spectrum = scipy.fft.rfft(acc - acc.mean(), size)
             spectrum *= gain
             squares += scipy.fft.irfft(spectrum, size)[:count] ** 2
-    squares.partition(count - held)
-    level_squared = squares[count - held]
+    squares = squares[counted]
+    squares.partition(len(squares) - held)
+    level_squared = squares[-held]
     if level_squared == 0:  # No motion has no logarithm.
         return {"value": None, "raw": None, "scale": SCALE[0]}
     return rounded(math.log10(level_squared) + 0.94)

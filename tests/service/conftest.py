@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.service import Broker, Rig, Served, Subscriber
+from tests.support.service import Broker, Rig, Served, Subscriber, Webhook
 
 
 class Site:
@@ -16,9 +16,9 @@ class Site:
         self._stack.callback(rig.close)
         return rig
 
-    def service(self, more="", *, sync=False, env=None):
+    def service(self, more="", *, sync=False, env=None, top=""):
         """One recorder, `a`; `more` goes on in its table."""
-        settings = f'[clock]\nsync = {str(sync).lower()}\n[[recorder]]\nport = "a"\n{more}'
+        settings = f'{top}[clock]\nsync = {str(sync).lower()}\n[[recorder]]\nport = "a"\n{more}'
         served = Served(self.folder, settings, env)
         self._stack.callback(served.kill)
         return served
@@ -27,6 +27,11 @@ class Site:
         broker = Broker(self.folder)
         self._stack.callback(broker.stop)
         return broker.start()
+
+    def webhook(self, status=200):
+        webhook = Webhook(status)
+        self._stack.callback(webhook.close)
+        return webhook
 
     def subscriber(self, broker, name="controller"):
         subscriber = Subscriber(broker, name)

@@ -12,6 +12,7 @@ from tests.support.cli import yure
 from tests.support.parts import ROOT
 
 ONE = '[[recorder]]\nport = "/dev/ttyUSB7"\n'
+RULE = '[[rule]]\nid = "r"\nneeded = 1\n'
 FREE_PORTS = ("--http-port", 0, "--seedlink-port", 0)
 
 
@@ -24,7 +25,8 @@ def test_the_least_file_listens_on_loopback_and_keeps_everything(tmp_path):
     settings = read(tmp_path, ONE)
     assert (settings.http.host, settings.seedlink.host) == ("127.0.0.1", "127.0.0.1")
     assert (settings.archive.path, settings.archive.keep_days) == (tmp_path / "archive", 0)
-    assert settings.mqtt is None
+    assert settings.mqtt is None and not settings.modbus.enabled
+    assert read(tmp_path, ONE + "[modbus]").modbus.host == "127.0.0.1"
     assert [(each.id, each.port) for each in settings.recorders] == [("ttyUSB7", "/dev/ttyUSB7")]
 
 
@@ -106,6 +108,24 @@ def test_secrets_come_from_a_file_or_the_environment_and_are_never_printed(tmp_p
         (ONE + '[mqtt]\nhost = "broker:1883"', "with no port or scheme"),
         (ONE + '[mqtt]\nhost = "b"\nprefix = "a/#"', "a topic without + or #"),
         (ONE + '[mqtt]\nhost = "b"\nca_file = "ca.pem"', "but not tls = true"),
+        (ONE + 'time_zone = "UTC"', "it belongs at the top of the file"),
+        ('time_zone = "JST"\n' + ONE, 'time_zone must be the name of a time zone, such as "Asia'),
+        ('language = "jp"\n' + ONE, "language must be en or ja"),
+        (ONE + 'height_m = "12 m"', "recorder 1: height_m must be a number"),
+        (ONE + RULE, "rule 1: needs either a level or a relay"),
+        (ONE + RULE + "level = 1\nrelay = 1", "rule 1: needs either a level or a relay"),
+        (ONE + RULE.replace("1", "2") + "level = 1", "needed is 2, but only 1 can vote"),
+        (
+            ONE + RULE + 'level = 1\nrecorders = "roof"',
+            "no recorder has the id roof; there are ttyUSB7",
+        ),
+        (ONE + (RULE + "level = 1\n") * 2, "rule 2: an earlier rule has the same id"),
+        (ONE + "[[notify]]", "notify 1: needs one of url, url_file and url_env"),
+        (
+            ONE + '[[notify]]\nurl = ["json://hunter2"]',
+            "notify 1: url must be one of apprise's URLs",
+        ),
+        (ONE + '[[notify]]\nurl = "x"\nseverity = "high"', "must be info, warning or critical"),
         ("a = " + "[" * 5000, "nested too deeply"),
     ],
 )

@@ -2,12 +2,16 @@
 
 import json
 import os
+import re
 import select
+import signal
 import socket
 import subprocess
+import threading
 import time
 import urllib.error
 import urllib.request
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 from paho.mqtt.client import Client
@@ -133,6 +137,15 @@ class Served:
         assert status == 200, body
         return json.loads(body)
 
+    def modbus(self, unit, address, count=1, *more):
+        """The registers as mbpoll reads them, or its complaint."""
+        port = self.places["modbus"].rpartition(":")[2]
+        options = ["-0", "-1", "-o", "10", "-p", port, "-a", str(unit), "-r", str(address)]
+        options += more or ["-t", "3", "-c", str(count), "127.0.0.1"]
+        done = subprocess.run([program("mbpoll"), *options], capture_output=True, text=True)
+        values = re.findall(r"^\[\d+\]:\s+(\d+)", done.stdout, re.MULTILINE)
+        return done.stderr.strip() if done.returncode else list(map(int, values))
+
     def recorder(self, name="a"):
         return self.get(f"recorders/{name}")
 
@@ -184,8 +197,17 @@ class Broker:
         (folder / "password").write_text(self.PASSWORD + "\n", "utf-8")
         lines = [f"listener {self.port} 127.0.0.1", "certfile certificate.pem", "keyfile key.pem"]
         lines += ["password_file users", "persistence true", "set_tcp_nodelay true"]
+        lines += ["acl_file access"]
+        self.allow("#")
         lines += ["user root"] if os.geteuid() == 0 else []
         (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+
+    def allow(self, topic):
+        """Let the user write only this topic."""
+        access = f"user {self.USER}\ntopic read #\ntopic write {topic}\n"
+        (self._folder / "access").write_text(access)
+        if self.process:
+            self.process.send_signal(signal.SIGHUP)
 
     def _run(self, *command):
         subprocess.run(command, cwd=self._folder, check=True, capture_output=True)
@@ -218,6 +240,43 @@ class Broker:
             self.process.wait()
 
 
+class Webhook:
+    """What apprise's json:// posts to. It answers with `status`, or never if that is None."""
+
+    SECRET = "hunter2"
+
+    def __init__(self, status=200):
+        self.status, self.messages, self._closed = status, [], threading.Event()
+        hook = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                document = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                if hook.status is None:
+                    hook._closed.wait()
+                    return
+                hook.messages += [document] * (hook.status == 200)
+                self.send_response(hook.status)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"json://127.0.0.1:{self._server.server_port}/{self.SECRET}"
+        self.settings = f'[[notify]]\nurl = "{self.url}"\n'
+        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+
+    @property
+    def titles(self):
+        return [message["title"].removeprefix("yure: ") for message in self.messages]
+
+    def close(self):
+        self._closed.set()
+        self._server.shutdown()
+        self._server.server_close()
+
+
 class Subscriber:
     """A lasting session, as a building's controller would have."""
 
@@ -240,6 +299,10 @@ class Subscriber:
 
     def of(self, topic):
         return [document for name, document, *_ in self.messages if name == f"yure/{topic}"]
+
+    def changes(self, topic):
+        """Without those that came twice."""
+        return list({each["id"]: each for each in self.of(topic)}.values())
 
     def last(self, topic):
         return (self.of(topic) or [{}])[-1]

@@ -11,13 +11,15 @@ import numpy as np
 from firmware_bridge.settings import CHANNELS
 from host.analysis.intensity import intensity
 from host.driver.status import gal_per_count
-from host.record import Sensor
+from host.record import Floats, Sensor
 from host.service.archive.packing import Block
 from host.service.times import SECOND_US
 
 _WINDOW_S = 60
-#: The window's ends are faded, as a cut through a long swing would count as a jolt.
-_FADE_S = 0.5
+#: The filter would take a cut through a long swing for a jolt. So each end is mirrored and faded
+#: out over the first time, and the samples within the second of it do not count.
+_MIRRORED_S, _UNSURE_S = 2.0, 0.6
+_BAND_HZ = (0.2, 10.0)
 #: While the counts stay within this span, and the intensity is 0, it is worked out less often.
 _STILL_COUNTS = 16
 _STILL_EVERY_US = 10 * SECOND_US
@@ -63,17 +65,26 @@ def raw_of(document: dict[str, Any] | None) -> float:
 
 
 def _intensity(counts: Any, block: Block) -> dict[str, Any] | None:
-    settings, sensor = block.source.settings, None
-    if settings["sensor.type"] == "servo":
-        sensor = Sensor(
-            "servo", settings["sensor.natural_frequency_hz"], settings["sensor.damping"]
-        )
-    fade = np.sin(np.linspace(0, np.pi / 2, round(_FADE_S * block.rate_hz))) ** 2
-    channels_gal = [
-        (column - column.mean()) * gal_per_count(settings, name)
-        for name, column in zip(CHANNELS, counts.T, strict=True)
-    ]
-    for acc_gal in channels_gal:
-        acc_gal[: len(fade)] *= fade
-        acc_gal[-len(fade) :] *= fade[::-1]
-    return intensity(channels_gal, block.rate_hz, sensor)
+    settings = block.source.settings
+    mirrored, unsure = round(_MIRRORED_S * block.rate_hz), round(_UNSURE_S * block.rate_hz)
+    fade = np.sin(np.linspace(0, np.pi / 2, mirrored)) ** 2
+    channels_gal = []
+    for name, column in zip(CHANNELS, counts.T, strict=True):
+        acc_gal = (column - column.mean()) * gal_per_count(settings, name)
+        acc_gal = np.pad(_corrected(acc_gal, block), mirrored, "reflect")
+        acc_gal[:mirrored] *= fade
+        acc_gal[-mirrored:] *= fade[::-1]
+        channels_gal.append(acc_gal)
+    edge = mirrored + unsure
+    return intensity(channels_gal, block.rate_hz, slice(edge, -edge))
+
+
+def _corrected(acc_gal: Floats, block: Block) -> Floats:
+    """Most sensors are flat in the band that counts, which saves two transforms."""
+    settings = block.source.settings
+    sensor = Sensor("servo", settings["sensor.natural_frequency_hz"], settings["sensor.damping"])
+    if settings["sensor.type"] != "servo" or abs(sensor.response(_BAND_HZ)).min() > 0.99:
+        return acc_gal
+    spectrum = np.fft.rfft(acc_gal)
+    spectrum[1:] /= sensor.response(np.fft.rfftfreq(len(acc_gal), 1 / block.rate_hz)[1:])
+    return np.fft.irfft(spectrum, len(acc_gal))

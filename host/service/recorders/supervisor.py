@@ -178,11 +178,9 @@ class Supervisor:
             monitor.host_offset_us = reading.offset_us
         error_us = monitor.clock_error_us = None if own_us is None else own_us - reading.offset_us
         tolerance_us = _PPS_TOLERANCE_US if monitor.follows_pps(state) else tolerance_us
-        if error_us is not None:
-            self._computer.compare(error_us)
         # A step in mid-earthquake would break its continuous record.
         is_due = error_us is None or (abs(error_us) > tolerance_us and not self._is_shaking())
-        may_set = self._clock.sync and self._computer.is_trusted()
+        may_set = self._clock.sync and self._computer.may_set(error_us)
         if is_due and may_set and await self._change(recorder.sync_clock):
             if error_us is None or abs(error_us) > _WRONG_CLOCK_US:
                 was = "unset" if error_us is None else f"off by {error_us / 1e6:+.3f} s"

@@ -137,8 +137,15 @@ class Rules:
                 self._problems.clear(f"rule_{rule.id}")
 
     def _record(self, vote: Vote, document: dict[str, Any]) -> None:
-        rule_id, time_us = vote.settings.id, now_us()
-        key = f"{rule_id}-{time_us // 1000}-{int(vote.is_active)}"
+        """It is dated by its recorders, as their own changes are."""
+        rule_id, voters = (
+            vote.settings.id,
+            (self._monitors[n] for n in vote.agreeing or vote.settings.recorders),
+        )
+        time_us = max(
+            (each.time_us(state) for each in voters if (state := each.present)), default=now_us()
+        )
+        key = f"{rule_id}-{now_us() // 1000}-{int(vote.is_active)}"
         change = document | {"id": key, "kind": "rule", "rule": rule_id, "drill": vote.is_drill}
         self._changes.record(
             f"rule/{rule_id}/change",

@@ -174,3 +174,63 @@ def test_info_is_xml_in_log_records(rings):
     stream = station.find("stream[@location='10']")
     assert (stream.get("seedname"), stream.get("end_time")) == ("HNZ", "2020/01/01 00:08:00.0000")
     assert info.answer("NONSENSE", {}, [])[23:26] == b"ERR"
+
+
+def append(rings, name, second, order):
+    start_us = ZERO_US + second * 1_000_000
+    source, record = Source(*name.split("."), "", (), {}), f"{name} {second}".encode().ljust(512)
+    rings[name].append(Packed(source, "HNZ", start_us, start_us + 4_000_000, record), order)
+
+
+def drain(handshake):
+    data = b""
+    for subscription in handshake.subscriptions.values():
+        while subscription.is_behind:
+            data += subscription.take()
+    return [
+        (int(data[at + 2 : at + 8], 16), data[at + 8 : at + 520].decode().strip())
+        for at in range(0, len(data), 520)
+    ]
+
+
+def opened(rings, commands, expected=()):
+    handshake = Handshake(rings, lambda: expected, b"")
+    for command, *arguments in map(str.split, commands.split(";")):
+        assert handshake.answer(command, arguments) != b"ERROR\r\n", command
+    return handshake
+
+
+@pytest.mark.parametrize("commands", ["DATA", "STATION * XX;DATA;END", "STATION NEW XX;DATA;END"])
+def test_a_station_joins_a_connection_when_it_appears(tmp_path, open_ring, commands):
+    rings = {}
+    handshake = opened(lambda: rings, commands, expected=["*.NEW"])
+    assert handshake.is_done and drain(handshake) == []
+    rings = {"XX.NEW": open_ring(tmp_path / "XX.NEW.ring")}
+    append(rings, "XX.NEW", 0, 0)
+    assert drain(handshake) == [(0, "XX.NEW 0")]
+
+
+@pytest.mark.parametrize("station", ["STATION * XX;", ""])
+def test_a_client_of_several_stations_resumes_after_any_packet_exactly(
+    tmp_path, open_ring, station
+):
+    def load():
+        return {name: open_ring(tmp_path / f"{name}.ring", 128) for name in ("XX.A", "XX.B")}
+
+    rings, made = load(), []
+    for order in range(120):  # B's clock is 45 s behind, and it makes a third of the records.
+        name, second = ("XX.A", 100 + order) if order % 3 else ("XX.B", 55 + order)
+        append(rings, name, second, order)
+        made.append(f"{name} {second}")
+    rings, end = load(), ";END" * bool(station)
+    packets = drain(opened(lambda: rings, f"{station}TIME 2020,1,1,0,0,0{end}"))
+    assert [text for _, text in packets] == made
+    for place, (number, text) in enumerate(packets):
+        # libslink keeps one number and one time for the whole pattern.
+        time = "2020,01,01,00,{:02},{:02}".format(*divmod(int(text.split()[1]), 60))
+        for begin in (time, ""):
+            resumed = opened(lambda: rings, f"{station}DATA {number + 1:06X} {begin}{end}")
+            assert drain(resumed) == packets[place + 1 :]
+    # The number that a station had in the first release does not match its time: nothing is lost.
+    stale = drain(opened(lambda: rings, f"{station}DATA 000070 2020,01,01,00,02,00{end}"))
+    assert {text for text in made if int(text.split()[1]) >= 120} <= {text for _, text in stale}

@@ -38,12 +38,11 @@ def levels_by_the_relays(rig):
 def assert_match(controller, rig):
     """Each alert and each change of a relay has come, with the time that the contacts show."""
     contacts = [(each.relay, each.active, each.time_s) for each in rig.recorder.relay_history]
-    until(lambda: len({each["id"] for each in controller.of("a/relay")}) >= len(contacts))
-    changes = {each["id"]: each for each in controller.of("a/relay")}.values()
+    until(lambda: len(controller.changes("a/relay")) >= len(contacts))
+    changes = controller.changes("a/relay")
     told = [(each["relay"], each["active"], UTCDateTime(each["utc"]) - ZERO) for each in changes]
     assert np.array(sorted(told)) == pytest.approx(np.array(sorted(contacts)), abs=0.06)
-    alerts = controller.of("a/alert")
-    alerts = sorted({alert["id"]: alert for alert in alerts}.values(), key=lambda a: a["utc"])
+    alerts = sorted(controller.changes("a/alert"), key=lambda a: a["utc"])
     expected = levels_by_the_relays(rig)
     assert [alert["level"] for alert in alerts] == [level for _, level in expected]
     times_s = [UTCDateTime(alert["utc"]) - ZERO for alert in alerts]
@@ -179,6 +178,8 @@ def test_what_happens_while_unplugged_or_killed_is_fetched_afterwards(site):
     assert "<svg" in (folder / "report.html").read_text()
     with host.Recorder(rig.link) as recorder:
         until(lambda: [event["downloaded"] for event in recorder.events()] == [True, True])
+
+    assert [each["alert_level"] for each in served.get("earthquakes")["earthquakes"]] == [1, 2]
 
     served.stop()
     until(lambda: controller.last("service")["utc"] and not controller.last("service")["online"])

@@ -1,0 +1,39 @@
+import asyncio
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from hypothesis import given, settings, strategies as st
+
+from host.service.site.earthquake_archive import EarthquakeArchive
+
+SPANS_S = {
+    "a": (0, 60),
+    "b": (100, 160),
+    "bridge": (50, 110),
+    "next": (160, 200),
+    "later": (205, 260),
+}
+
+
+@settings(max_examples=10)
+@given(st.permutations([*SPANS_S, "a"]))
+def test_overlapping_events_are_one_earthquake_in_whatever_order_they_come(tmp_path_factory, order):
+    async def add_all():
+        for name in order:
+            archive = EarthquakeArchive(folder)  # As if the service had restarted.
+            await archive.load()
+            start_s, end_s = SPANS_S[name]
+            start = datetime(2026, 1, 1, tzinfo=UTC) + timedelta(seconds=start_s)
+            summary = {"start_utc": start.isoformat(), "duration_s": end_s - start_s}
+            await archive.add(Path(name, "event"), summary | {"alert_level": len(name) % 5})
+        return await archive.listing("", 50)
+
+    folder = tmp_path_factory.mktemp("archive")
+    later, first = asyncio.run(add_all())
+    assert (later["recorders"], first["recorders"]) == (["later"], ["a", "b", "bridge", "next"])
+    assert (first["start_utc"], first["duration_s"], first["alert_level"]) == (
+        "2026-01-01T00:00:00.000000Z",
+        200,
+        4,
+    )
+    assert len(first["events"]) == 4 and len(list(folder.glob("earthquakes/*"))) == 2
