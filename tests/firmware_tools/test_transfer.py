@@ -47,7 +47,7 @@ def build(name):
     files = {
         name: data[:4] if "decimator" in name else data
         for name, data in real.files.items()
-        if name.endswith((".py", "decimator.mpy"))
+        if name.endswith((".py", "decimator.mpy", "bridge/__init__.mpy", "ports/__init__.mpy"))
     }
     ballast = random.Random(name).randbytes(400).hex()  # Too much to be kept in its folder's block.
     start = START.format(ballast=ballast, gpio=GPIOS[name])

@@ -119,16 +119,15 @@ class Decimator:
         self._taps = _TAPS_200_HZ if rate_hz == 200 else _TAPS_100_HZ
         self._step = 400 // rate_hz
 
+    @micropython.native  # Or its frame would be too large for the stack, and cost a heap search.
     def process(self, codes: bytearray, start: int, counts: "array[int]") -> None:
         """Turn 160 readings of three 16-bit codes, from `start` on, into 50 ms of frames."""
-        if not self.primed:  # The first block stands in for the two before it.
-            self.primed = True
-            self.process(codes, start, counts)
-            self.process(codes, start, counts)
-        self.clipped = self._filter(0, codes, start, counts)
-        self.clipped |= self._filter(1, codes, start, counts)
-        self.clipped |= self._filter(2, codes, start, counts)
-
-    def _filter(self, channel: int, codes: bytearray, start: int, counts: "array[int]") -> int:
-        _to_400_hz(codes, start + channel, self._states[channel])
-        return _to_frames(self._states[channel], self._taps, self._step, counts, channel) << channel
+        # The first block stands in for the two before it.
+        for _ in range(1 if self.primed else 3):
+            clipped = 0
+            for channel in range(3):
+                state = self._states[channel]
+                _to_400_hz(codes, start + channel, state)
+                clipped |= _to_frames(state, self._taps, self._step, counts, channel) << channel
+        self.clipped = clipped
+        self.primed = True

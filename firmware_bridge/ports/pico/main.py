@@ -3,6 +3,7 @@
 
 import gc
 import sys
+from binascii import crc32
 
 import micropython
 import rp2
@@ -11,34 +12,39 @@ import vfs
 micropython.kbd_intr(-1)  # Byte 3 from a host that is already talking must not stop the start.
 
 
+def key(path: bytes) -> int:
+    """A small integer, as the paths themselves would keep 5 KB of RAM."""
+    return crc32(path) >> 2
+
+
 class Bundle:
     """Just enough of a file system to import from. docs/pico.md gives the format."""
 
     def mount(self, readonly: bool, mkfs: bool) -> None:
-        # Only read from, so its caches can be an eighth of those of the mount at "/".
         self.files = vfs.VfsLfs2(rp2.Flash())
+        self.opened = 0
         with self.files.open("firmware.bin", "rb") as file:
-            if not file.readline().startswith(b"yure-firmware 1 "):
+            head = file.readline()
+            if not head.startswith(b"yure-firmware 1 "):
                 raise ValueError("firmware.bin is newer than main.py: run yure firmware install")
+            index = file.read(int(head.split()[2])).split()
+        self.starts = {}  # A folder starts at 0.
+        for at in range(0, len(index), 2):
+            self.starts[key(index[at])] = int(index[at + 1])
+            self.starts[key(index[at].rsplit(b"/", 1)[0])] = 0
 
-    def after(self, text: str) -> bytes:
-        """What follows `text` in the index, which is not worth its 2 KB of RAM between imports."""
-        with self.files.open("firmware.bin", "rb") as file:
-            index = file.read(int(file.readline().split()[2]))
-        at = index.find(b"\n" + text.encode())
-        return b"" if at < 0 else index[at + 1 + len(text) : at + 9 + len(text)]
+    def stat(self, path: bytes) -> "tuple[int, ...]":
+        start = self.starts.get(key(path))
+        if start is None:
+            raise OSError(2)
+        return (0x8000 if start else 0x4000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 
-    def stat(self, path: str) -> "tuple[int, ...]":
-        is_file = path.endswith(".mpy")
-        if not path.endswith(".py") and self.after(path + (" " if is_file else "/")):
-            return (0x8000 if is_file else 0x4000,) + (0,) * 9
-        raise OSError(2)
-
-    def open(self, path: str, mode: str) -> object:
-        start = int(self.after(path + " "))
-        gc.collect()  # What is loaded stays for good: keep litter from scattering it.
+    def open(self, path: bytes, mode: str) -> object:
+        self.opened += 1
+        if not self.opened % 8:  # What is loaded stays for good: keep litter from scattering it.
+            gc.collect()
         file = self.files.open("firmware.bin", "rb")
-        file.seek(start)
+        file.seek(self.starts[key(path)])
         return file
 
 
