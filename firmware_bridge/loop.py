@@ -37,6 +37,7 @@ from firmware_bridge.startup import Startup
 from firmware_bridge.storage.events import EventStore
 from firmware_bridge.storage.log import Log
 from firmware_bridge.wire.link import Link
+from onboard.viper import micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -132,6 +133,7 @@ class Firmware:
             self.state.writable = False
             self.store.capacity_bytes = 0
 
+    @micropython.native  # Its frame is over 11 words, and native code keeps that on the stack.
     def step(self) -> bool:
         """Do one round, and tell whether another should follow at once."""
         if self._maintenance.stopped:

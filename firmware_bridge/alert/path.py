@@ -25,7 +25,7 @@ from firmware_bridge.board import (
 from firmware_bridge.buffers import zeros
 from firmware_bridge.settings import Settings, rules
 from onboard import figures
-from onboard.viper import const
+from onboard.viper import const, micropython
 
 _BLOCK_MS = const(50)
 #: A backlog is worked off in portions, so that the queue is read meanwhile.
@@ -68,6 +68,7 @@ class AlertPath:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self._held -= 1
 
+    @micropython.native  # Its frame is over 11 words, and native code keeps that on the stack.
     def run(self) -> bool:
         """Deal with the blocks that wait, and tell whether more may."""
         if self._held:

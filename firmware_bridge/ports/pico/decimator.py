@@ -119,7 +119,7 @@ class Decimator:
         self._taps = _TAPS_200_HZ if rate_hz == 200 else _TAPS_100_HZ
         self._step = 400 // rate_hz
 
-    @micropython.native  # Or its frame would be too large for the stack, and cost a heap search.
+    @micropython.native  # Its frame is over 11 words, and native code keeps that on the stack.
     def process(self, codes: bytearray, start: int, counts: "array[int]") -> None:
         """Turn 160 readings of three 16-bit codes, from `start` on, into 50 ms of frames."""
         # The first block stands in for the two before it.
