@@ -115,6 +115,11 @@ class EmulatedPico:
     def read_flash(self) -> bytes:
         return base64.b64decode(self._order(self.time_s, read_flash=True)["flash"])
 
+    @property
+    def backlog_bytes(self) -> int:
+        """What hosts have written and the board has not taken yet."""
+        return sum(self._backlog.values())
+
     def is_high(self, gpio: int) -> bool:
         return self._levels.get(gpio, False)
 

@@ -9,9 +9,13 @@ export class Ad7606 {
   constructor(world) {
     this.world = world;
     this.codes = new Int16Array(8);
-    this.levels = SCLK | CS | CONVST;
     this.changedNanos = this.convertedNanos = -Infinity;
     this.bit = 0;
+  }
+
+  /** The Pico has been reset, and drives no pin. */
+  letGo() {
+    this.levels = SCLK | CS | CONVST;
   }
 
   /** Take the levels of all GPIOs, and return that of DOUTA. */

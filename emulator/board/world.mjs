@@ -50,6 +50,7 @@ export class World {
     this.pico = powered ? new Pico(this, pico) : null;
     if (!powered) return;
     if (!pico) this.chip = new CHIPS[sensor](this);
+    this.chip.letGo();
     this.starts.push([this.nanos / 1e9, RESET_CAUSES[pico?.resetReason ?? 0]]);
     this.pico.update();
   }

@@ -1,0 +1,117 @@
+"""The recorder on the emulated Pico. Every time is by the board's clock, so every run agrees.
+
+python -m benchmarks.pico [start] [alert] [line] [memory]
+"""
+
+import sys
+
+import serial
+
+from host.driver import Recorder
+from tests.support.cli import yure
+from tests.support.pico import edges_s, emulated, recorder_on, settle
+from tests.support.pico_flash import built_firmware, flash_with, with_main
+from tests.support.pico_trials import crowded_flash, flooding, jolt, junk, requests, rumble
+
+CORE_HZ = 125e6
+
+#: While the button is down, this main.py keeps the least free heap. Then it prints that.
+HEAP_WATCH = """
+import machine
+def watch(_, least=[]):
+    if not machine.Pin(22).value():
+        gc.collect()
+        least[:] = [min(least + [gc.mem_free()])]
+    elif least:
+        print("heap", least.pop(), gc.mem_free() + gc.mem_alloc())
+machine.Pin(22, machine.Pin.IN, machine.Pin.PULL_UP)
+timer = machine.Timer(-1, period=137, callback=watch)
+run()
+"""
+
+
+def show(name: str, value: float, unit: str) -> None:
+    print(f"{name:60}{value:10,.1f} {unit}", flush=True)
+
+
+def start() -> None:
+    with emulated(crowded_flash()) as pico:
+        settle(pico)
+        show("From power-on to sampling", 1000 * pico.edges[0].time_s, "ms")
+        show("From power-on to healthy", 1000 * edges_s(pico, "healthy")[0], "ms")
+        pico.run(5)
+        for name, seconds in (("at rest", 0), ("while recording", 8)):
+            if seconds:
+                pico.shake(rumble(seconds))
+            pico.run(2)
+            cycles = pico.meters["cycles"]
+            pico.run(5)
+            show(f"Processor awake, {name}", (pico.meters["cycles"] - cycles) / 5e-2 / CORE_HZ, "%")
+
+
+def alert() -> None:
+    """Ten jolts each, spread over a block. The event that they start is being written."""
+    floods = {
+        "with no host": None,
+        "under a flood of requests": requests(
+            "status", "events.read", "events.list", "settings.get"
+        ),
+        "under a flood of junk": junk(),
+    }
+    with emulated(crowded_flash()) as pico:
+        settle(pico)
+        with serial.Serial(pico.port, timeout=0) as port:
+            for erase_ms, names in ((0, floods), (400, ["with no host"])):
+                pico.conditions.erase_ms, pico.conditions.page_ms = erase_ms, 3
+                for name in names:
+                    meanwhile = floods[name] and flooding(pico, port, floods[name])
+                    delays_s = [jolt(pico, 0.005 * n, meanwhile) for n in range(10)]
+                    unit = f"ms at most, and {1000 * min(delays_s):.0f} at least"
+                    show(
+                        f"Crossing to pin {name}, {erase_ms} ms erases", 1000 * max(delays_s), unit
+                    )
+
+
+def line() -> None:
+    with emulated(crowded_flash(1)) as pico:
+        settle(pico)
+        pico.shake(rumble(20))
+        pico.run(26)
+        start_s = pico.time_s
+        assert yure("status", "-p", pico.port).status == 0
+        show("yure status", 1000 * (pico.time_s - start_s), "ms")
+        with Recorder(pico.port) as recorder:
+            start_s = pico.time_s
+            size_bytes = recorder.download(2).summary["size_bytes"]
+            show("A download over USB", size_bytes / 1000 / (pico.time_s - start_s), "KB/s")
+
+
+def memory() -> None:
+    show("firmware.bin", len(built_firmware().bundle()) / 1024, "KB")
+    flash = flash_with(with_main(built_firmware(), ending=HEAP_WATCH), crowded_flash())
+    with emulated(flash) as pico:
+        with recorder_on(pico) as recorder:
+            recorder.configure({f"structure.{n}.period_s": 0.5 * n for n in range(1, 9)})
+            pico.shake(rumble(15))
+            pico.run(3)
+            pico.conditions.button_pressed = True
+            for event_id in range(1, 6):
+                recorder.download(event_id)
+            assert recorder.status()["recording_id"]
+        with serial.Serial(pico.port, timeout=1) as port:
+            pico.conditions.button_pressed = False
+            port.read_until(b"heap")
+            free_bytes, heap_bytes = map(int, port.readline().split())
+        show("The heap", heap_bytes / 1024, "KB")
+        show("Free with eight structures, an open event and a download", free_bytes / 1024, "KB")
+        show("The deepest stack, of 8 KB", pico.meters["stack_bytes"] / 1024, "KB")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (start, alert, line, memory)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""What the emulated recorder is put through, in tests and in benchmarks."""
+
+import itertools
+import random
+import struct
+import zlib
+from functools import cache
+
+import numpy as np
+from scipy import signal
+
+from firmware_bridge.client.connection import Connection
+from firmware_bridge.storage import layout
+from simulator import Motion
+from tests.support.pico import edges_s, emulated, installed_flash, is_high, recorder_on
+from tests.support.pico_flash import store_files, write
+
+#: A jolt then alerts for one second only, and a trial need not wait for the one before it.
+BRIEF_ALERTS = {"alert.hold_s": 1, "alert.uses_class": False, "event.post_s": 2}
+
+
+@cache
+def crowded_flash(events=80):
+    """An installed recorder with BRIEF_ALERTS, which knows its rest and holds many events."""
+    with emulated(installed_flash()) as pico, recorder_on(pico) as recorder:
+        recorder.configure(BRIEF_ALERTS)
+        recorder.trigger(1, wait=True)
+        pico.run(1.5)
+        flash = bytearray(pico.read_flash())
+    with store_files(flash) as files:
+        with files.open("data/events/1.new", "rb") as file:
+            event = bytearray(file.read())
+        summary = len(event) - 4 - layout.SUMMARY_BYTES  # The last chunk, and then its CRC.
+        for number in range(2, events + 1):
+            struct.pack_into("<2i", event, summary + 4 * layout.ID, number, number)
+            event[-4:] = struct.pack("<I", zlib.crc32(event[summary - 4 : -4]))
+            write(files, f"data/events/{number}.new", event)
+    return bytes(flash)
+
+
+def jolt(pico, after_s=0.0, meanwhile=None):
+    """Shake to level 1, and return how long relay 1 took from the ground's crossing of its step.
+
+    The ground is low-passed at 5 Hz for that, as the alert's definition has it. `meanwhile` is
+    called until the relay has operated, and must let time pass.
+    """
+    assert pico.run_until(lambda: not is_high(pico, "relay1"), 10)
+    times_s = np.arange(1500) / 1000
+    acc_gal = 60 * np.sin(np.pi * times_s / 1.5) ** 2 * np.sin(2 * np.pi * 2 * times_s)
+    smooth_gal = signal.lfilter(*signal.butter(2, 5, fs=1000), acc_gal)
+    start_s = pico.shake(Motion.from_arrays(acc_gal, 1000), after_s)
+    while edges_s(pico, "relay1")[-1:] < [start_s]:
+        assert pico.time_s < start_s + 3, "relay 1 did not operate"
+        (meanwhile or pico.step)()
+    return edges_s(pico, "relay1")[-1] - start_s - times_s[np.argmax(np.abs(smooth_gal) >= 25)]
+
+
+def rumble(seconds, gal=10.0):
+    """Motion that is recorded and hardly compresses, but raises no alert."""
+    acc_gal = np.random.default_rng(0).normal(0, gal, (round(200 * seconds), 3))
+    return Motion.from_arrays(acc_gal, 200)
+
+
+def requests(*commands):
+    connection = Connection(12345)
+    for command in itertools.cycle(commands):
+        yield connection.request(command, {"id": 1, "offset": 0, "count": 1024}).data
+
+
+def junk():
+    generator = random.Random(0)
+    while True:
+        yield generator.randbytes(256)
+
+
+def flooding(pico, port, pieces):
+    """A `meanwhile` that writes as fast as the line takes it, and reads whatever comes."""
+
+    def meanwhile():
+        port.reset_input_buffer()
+        if pico.backlog_bytes < 1000:
+            port.write(b"".join(itertools.islice(pieces, 8)))
+        pico.step(pico.time_s + 0.01)
+
+    return meanwhile
