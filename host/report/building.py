@@ -1,7 +1,7 @@
 """One self-contained, printable page about a building in one earthquake."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,21 @@ def _output(entry: Mapping[str, Any], site: Site) -> str:
     return site.say("Relay {}", entry["number"])
 
 
+def _change(entry: Mapping[str, Any], site: Site) -> str:
+    if entry["kind"] != "alert":
+        return site.say("{} operated" if entry["active"] else "{} released", _output(entry, site))
+    return (
+        site.say("Alert level {}", entry["number"]) if entry["number"] else site.say("Alert ended")
+    )
+
+
+def _timeline(operations: Entries, site: Site) -> list[tuple[str, str, list[str]]]:
+    """A row for each second and recorder: the time, the recorder and its changes."""
+    in_order = sorted(operations, key=lambda each: (each["utc"] or "~").rstrip("Z"))
+    rows = groupby(in_order, lambda each: (site.time(each["utc"]), each["recorder"]))
+    return [(*key, [_change(each, site) for each in changes]) for key, changes in rows]
+
+
 def _plots(response: BuildingResponse, site: Site) -> dict[str, Any]:
     if not response.amplification:
         return {"sway_plot": None, "period_plot": None}
@@ -98,7 +113,7 @@ def render_building(
     document = response.document
     measured = [each for each in earlier if each["period_s"]]
     measured.sort(key=lambda each: each["start_utc"] or "", reverse=True)
-    in_order = sorted(operations or (), key=lambda each: (each["utc"] or "~").rstrip("Z"))
+    timeline = _timeline(operations or (), site)
     return fill(
         "building.html",
         site,
@@ -109,8 +124,8 @@ def render_building(
         drift_limit=drift_limit,
         elevation=_elevation(document, drift_limit),
         earlier=measured[:_MOST_EARLIER],
-        operations=None if operations is None else in_order[:_MOST_OPERATIONS],
-        more_operations=len(in_order[_MOST_OPERATIONS:]),
+        operations=None if operations is None else timeline[:_MOST_OPERATIONS],
+        more_operations=len(timeline[_MOST_OPERATIONS:]),
         still_operated=still_operated,
         unknown=unknown,
         output=lambda entry: _output(entry, site),

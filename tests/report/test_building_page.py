@@ -31,8 +31,7 @@ def test_the_verdict_comes_first_in_both_languages_on_paper_and_on_a_phone():
         ratio = f"1/{2000 / tower.drift_cm(0, 5):.0f}"
         assert ratio in page.locator("#elevation text").all_text_contents()
         assert page.locator("#operations tbody tr").all_inner_texts() == [
-            f"2024-01-01 07:10:21 UTC\t{NAME}\tAlert level 3",
-            f"2024-01-01 07:10:21 UTC\t{NAME}\t昇降機 (relay 2) operated",
+            f"2024-01-01 07:10:21 UTC\t{NAME}\tAlert level 3; 昇降機 (relay 2) operated"
         ]
         assert (page.locator("i").count(), page.problems) == (0, [])
         assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 2

@@ -172,8 +172,8 @@ def test_the_page_follows_an_earthquake_and_never_shows_a_lost_link_as_calm(site
         shows("Level 3: very strong shaking", "3")
         until(lambda: ink_rows(page) > 40)
         expect(page.locator("#spectrum")).to_have_attribute("aria-label", re.compile("class [1-4]"))
-        expect(page.locator("#health")).to_contain_text("Operated: 1, 2, 3")
-        expect(page.locator("#last-alert")).to_contain_text("level 3")
+        expect(page.locator("#health")).to_contain_text("Operated: relay 1, relay 2, relay 3")
+        expect(page.locator("#last-alert")).to_contain_text(f"level 3 at {NAME}")
         peak_gal = max(
             filter(None, served.get("recorders/a/waveform")["channels"]["ns"]["max_gal"])
         )

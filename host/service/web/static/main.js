@@ -1,22 +1,26 @@
 // Polls the API. Whatever has not been confirmed in the last seconds is shown as unknown.
 
-import { showEvents, showHealth, showSpectrum } from "./detail.js";
+import { showBanner, showLastAlert } from "./banner.js";
+import { showHealth, showSpectrum, showWaveform } from "./detail.js";
 import { byId, setText } from "./dom.js";
-import { byUrgency, showBanner, showLastAlert, showProblems, showTiles } from "./overview.js";
-import { drawWaveform } from "./plots.js";
-import { clockTime } from "./words.js";
+import { showChanges, showEarthquakes, showEvents } from "./history.js";
+import { clockTime, otherLanguage, say, setLocale } from "./locale.js";
+import { isSoundOn, sound, toggleSound } from "./sound.js";
+import { byUrgency, showOutputs, showProblems, showTiles } from "./tiles.js";
+import { state } from "./words.js";
 
 const STALE_MS = 3000;
-const EVENTS_A_PAGE = 8;
-const MOST_EVENTS = 200;
+const MOST_LISTED = 200;
+const LANGUAGE_NAMES = { en: "English", ja: "日本語" };
+const labels = [...document.querySelectorAll("[data-say]")].map((node) => [node, node.textContent]);
 
-let service = { recorders: [], problems: [] };
+let service = { name: "yure", recorders: [], rules: [], problems: [] };
 let [answeredMs, detailedMs] = [Date.now(), 0];
-let alerts = [];
-let eventCount = EVENTS_A_PAGE;
-let chosen = null;
-let audio = null;
-let soundedMs = 0;
+const limits = { earthquakes: 5, events: 6, changes: 8, alerts: 500 };
+const lists = { earthquakes: [], events: [], changes: [], alerts: [] };
+// The recorders whose event may be missing from `lists`, which is polled less often.
+let awaited = new Set();
+let pinned = null;
 
 async function get(path) {
   const response = await fetch(`api/${path}`, { signal: AbortSignal.timeout(STALE_MS) });
@@ -31,48 +35,70 @@ async function repeat(job, pauseMs) {
   }
 }
 
-// Until somebody picks one, the panels follow the strongest alert.
+// Until somebody pins one, the panels follow the most urgent recorder that has something to show.
 function shown() {
-  const { recorders } = service;
-  const [worst] = byUrgency(recorders);
-  const isLive = (recorder) => recorder.condition !== "stale";
-  return recorders.find((recorder) => recorder.recorder === chosen)
-    ?? (worst?.alert_level ? worst : recorders.find(isLive) ?? worst);
+  const live = byUrgency(service.recorders).filter((recorder) => recorder.condition !== "stale");
+  return service.recorders.find((recorder) => recorder.recorder === pinned)
+    ?? live.find((recorder) => state(recorder) !== "calm")
+    ?? live.find((recorder) => recorder.is_ground) ?? live[0] ?? service.recorders[0];
 }
 
-function sound(level) {
-  if (!audio || !level || Date.now() - soundedMs < 3000) return;
-  soundedMs = Date.now();
-  for (let n = 0; n < level; n++) {
-    const beep = new OscillatorNode(audio, { type: "triangle", frequency: 880 });
-    beep.connect(audio.destination);
-    beep.start(audio.currentTime + 0.35 * n);
-    beep.stop(audio.currentTime + 0.35 * n + 0.2);
-  }
+// The last status, less all that it said of the present if the service has fallen silent since.
+function site(silentMs) {
+  if (silentMs <= STALE_MS) return { ...service, lost_s: 0 };
+  const unknown = { condition: "stale", alert_level: null, relays: null, recording_id: null, intensity: null, faults: [], problems: [] };
+  const recorders = service.recorders.map((recorder) => ({ ...recorder, ...unknown, silent_s: recorder.silent_s + silentMs / 1000 }));
+  return { ...service, recorders, problems: [], lost_s: silentMs / 1000 };
 }
 
-function showOverview() {
+function showControls(followed) {
+  for (const [node, english] of labels) setText(node, say(english));
+  for (const plot of document.querySelectorAll(".plot")) plot.dataset.notice = say("No live data");
+  setText(byId("sound"), say(isSoundOn() ? "Sound: on" : "Sound: off"));
+  byId("sound").setAttribute("aria-pressed", isSoundOn());
+  setText(byId("language"), LANGUAGE_NAMES[otherLanguage()]);
+  byId("language").lang = otherLanguage();
+  byId("following").hidden = service.recorders.length < 2;
+  byId("unpin").hidden = !pinned;
+  const text = pinned ? "The panels are pinned to {0}." : "The panels follow the most urgent recorder, now {0}. Choose a tile to pin it.";
+  setText(byId("following-note"), say(text, followed?.name));
+}
+
+function show() {
   const silentMs = Math.abs(Date.now() - answeredMs);
-  const isLost = silentMs > STALE_MS;
-  const recorders = service.recorders.map((recorder) => isLost
-    ? { ...recorder, condition: "stale", alert_level: null, silent_s: recorder.silent_s + silentMs / 1000 }
-    : recorder);
-  setText(byId("clock"), clockTime(Date.now()));
-  if (isLost || recorders.length) showBanner(recorders, isLost ? silentMs / 1000 : 0);
-  showTiles(recorders, shown()?.recorder, (id) => { chosen = id === chosen ? null : id; });
-  showLastAlert(alerts, Date.parse(service.utc) + silentMs);
-  showProblems(byId("service-problems"), service.problems);
-  const isOld = isLost || shown()?.condition === "stale" || Date.now() - detailedMs > STALE_MS;
+  const now = site(silentMs);
+  const nowMs = service.utc ? Date.parse(service.utc) + silentMs : Date.now();
+  const followed = shown();
+  setLocale(service);
+  showControls(followed);
+  setText(byId("clock"), clockTime(nowMs));
+  if (!now.lost_s && !now.recorders.length) return;
+  showBanner(now, lists.earthquakes);
+  showLastAlert(lists.alerts, nowMs);
+  showOutputs(now);
+  showProblems(byId("service-problems"), [{ problems: now.problems }, ...now.recorders]);
+  showTiles(now.recorders, followed?.recorder, pinned);
+  showEarthquakes(lists.earthquakes, now);
+  showEvents(lists.events, now, awaited);
+  showChanges(lists.changes);
+  for (const button of document.querySelectorAll("[data-more]")) {
+    const name = button.dataset.more;
+    button.hidden = button !== document.activeElement && (lists[name].length < limits[name] || limits[name] >= MOST_LISTED);
+  }
+  const isOld = now.lost_s > 0 || followed?.condition === "stale" || Date.now() - detailedMs > STALE_MS;
   byId("detail").classList.toggle("out-of-date", isOld);
-  sound(byUrgency(recorders)[0]?.alert_level);
+  sound(byUrgency(now.recorders)[0]?.alert_level, now.recorders.every((recorder) => recorder.condition === "stale"));
 }
+
+const busy = () => service.recorders.filter((recorder) => recorder.recording_id || recorder.fetching).map((recorder) => recorder.recorder);
 
 async function pollStatus() {
   service = await get("status");
   answeredMs = Date.now();
+  awaited = new Set([...awaited, ...busy()]);
   setText(byId("site"), service.name);
-  setText(byId("version"), `yure ${service.version}`);
-  showOverview();
+  setText(byId("version"), `yure ${service.version} · ${service.time_zone}`);
+  show();
 }
 
 async function pollDetail() {
@@ -80,36 +106,40 @@ async function pollDetail() {
   const path = `recorders/${encodeURIComponent(shown().recorder)}`;
   const [recorder, waveform] = await Promise.all([get(path), get(`${path}/waveform?seconds=60&points=600`)]);
   detailedMs = Date.now();
-  const scale = drawWaveform(byId("waveform"), waveform);
-  setText(byId("waveform-note"), `${recorder.name}, ±${scale} gal`);
+  showWaveform(recorder, waveform);
   showSpectrum(recorder);
   showHealth(recorder, service);
 }
 
-async function pollHistory() {
-  const [{ events }, history] = await Promise.all([get(`events?limit=${eventCount}`), get("alerts?limit=500")]);
-  alerts = history.alerts;
-  showEvents(events, service.recorders);
-  byId("more-events").hidden = events.length < eventCount || eventCount >= MOST_EVENTS;
+async function pollLists() {
+  const before = busy();
+  const answers = await Promise.all(Object.entries(limits).map(([name, limit]) => get(`${name}?limit=${limit}`)));
+  Object.assign(lists, ...answers);
+  awaited = new Set([...before, ...busy()]);
+  show();
 }
 
-byId("more-events").addEventListener("click", () => {
-  eventCount = Math.min(MOST_EVENTS, 3 * eventCount);
-  pollHistory().catch(console.warn);
-});
+const onClick = (node, action) => node.addEventListener("click", (event) => { action(event.target); show(); });
 
-// A browser plays nothing until somebody has clicked.
-byId("sound").addEventListener("click", ({ target }) => {
-  audio?.close();
-  audio = audio ? null : new AudioContext();
-  target.setAttribute("aria-pressed", Boolean(audio));
-  target.textContent = audio ? "Sound: on" : "Sound: off";
-  soundedMs = 0;
-  sound(1);
+for (const button of document.querySelectorAll("[data-more]")) {
+  onClick(button, () => {
+    limits[button.dataset.more] = Math.min(MOST_LISTED, 3 * limits[button.dataset.more]);
+    pollLists().catch(console.warn);
+  });
+}
+onClick(byId("recorders"), (target) => {
+  const id = target.closest(".tile")?.dataset.recorder;
+  if (id) pinned = id === pinned ? null : id;
 });
+onClick(byId("unpin"), () => {
+  document.querySelector('.tile[aria-pressed="true"]')?.focus({ preventScroll: true });
+  pinned = null;
+});
+onClick(byId("sound"), toggleSound);
+onClick(byId("language"), () => history.replaceState(null, "", `?lang=${otherLanguage()}`));
 
-document.addEventListener("visibilitychange", showOverview);
-setInterval(showOverview, 500);
+document.addEventListener("visibilitychange", show);
+setInterval(show, 500);
 repeat(pollStatus, 400);
 repeat(pollDetail, 500);
-repeat(pollHistory, 2000);
+repeat(pollLists, 2000);

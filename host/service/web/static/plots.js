@@ -1,3 +1,5 @@
+import { say } from "./locale.js";
+
 const CLASS_STEPS_CM_S = [5, 15, 50, 100];
 const SVA_RANGE_CM_S = [0.5, 300];
 const PERIOD_RANGE_S = [1.6, 7.8];
@@ -46,12 +48,12 @@ export function drawWaveform(canvas, waveform) {
   for (let ago = 0; ago <= seconds; ago += 15) {
     const x = across(1 - ago / seconds);
     line([[x, 0], [x, bottom]], "edge");
-    text(ago ? `−${ago} s` : "now", x, height - 8, ago ? "center" : "right");
+    text(ago ? say("{0}\u00a0s", `−${ago}`) : say("now"), x, height - 8, ago ? "center" : "right");
   }
   channels.forEach(([name, { min_gal: low, max_gal: high }], row) => {
     const middle = ((row + 0.5) * bottom) / 3;
     const up = (gal) => middle - ((gal / scale) * bottom) / 6;
-    text(CHANNELS[name], 0, middle, "left", "ink");
+    text(say(CHANNELS[name]), 0, middle, "left", "ink");
     let run = [];
     for (let n = 0; n <= steps; n++) {
       if (n < steps && low[n] !== null) {
@@ -65,11 +67,12 @@ export function drawWaveform(canvas, waveform) {
   return scale;
 }
 
-// `now` and `event` are long_period objects, or null.
-export function drawSpectrum(canvas, now, event, eventLabel) {
+// `now` and `event` are long_period objects, or null. Only the ground has classes.
+export function drawSpectrum(canvas, now, event, eventLabel, isGround) {
   const { pen, width, height, colour, text, line } = surface(canvas);
   const [left, right, top, bottom] = [30, width - 56, 24, height - 20];
-  const [low, high] = SVA_RANGE_CM_S;
+  const [low, usualHigh] = SVA_RANGE_CM_S;
+  const high = Math.max(usualHigh, ...[now, event].flatMap((curve) => curve?.sva_cm_s ?? []));
   const [first, last] = PERIOD_RANGE_S;
   const x = (period) => left + ((period - first) / (last - first)) * (right - left);
   const y = (sva) => bottom - (Math.log(Math.min(high, Math.max(low, sva)) / low) / Math.log(high / low)) * (bottom - top);
@@ -78,17 +81,18 @@ export function drawSpectrum(canvas, now, event, eventLabel) {
     pen.fillRect(left, top, right - left, y(step) - top);
     line([[left, y(step)], [right, y(step)]], "soft");
     text(step, left - 5, y(step), "right");
-    text(`Class ${n + 1}`, right + 6, (y(step) + y(CLASS_STEPS_CM_S[n + 1] ?? high)) / 2, "left", "ink");
+    if (isGround) text(say("Class {0}", n + 1), right + 6, (y(step) + y(CLASS_STEPS_CM_S[n + 1] ?? high)) / 2, "left", "ink");
   });
   text(1, left - 5, y(1), "right");
   line([[left, top], [left, bottom], [right, bottom]], "edge");
-  for (let period = 2; period < last; period++) text(`${period} s`, x(period), height - 8, "center");
-  text("period", right + 6, height - 8);
-  const curves = [[event, eventLabel, "peak", [6, 4], left + 70], [now, "now", "trace", [], left]];
+  for (let period = 2; period < last; period++) text(say("{0}\u00a0s", period), x(period), height - 8, "center");
+  text(say("period"), right + 6, height - 8);
+  const curves = [[event, eventLabel, "peak", [6, 4], left + 70], [now, say("now"), "trace", [], left]];
   for (const [curve, label, name, dash, keyX] of curves.filter(([curve]) => curve)) {
     line(curve.periods_s.map((period, n) => [x(period), y(curve.sva_cm_s[n])]), name, 2.5, dash);
     line([[keyX, 9], [keyX + 24, 9]], name, 2.5, dash);
     text(label, keyX + 30, 9, "left", "ink");
   }
-  canvas.setAttribute("aria-label", now ? `Long-period class ${now.class}, largest Sva ${now.sva_max_cm_s} cm/s` : "No spectrum");
+  const label = isGround ? "Long-period class {0}, largest Sva {1} cm/s" : "Largest Sva {1} cm/s";
+  canvas.setAttribute("aria-label", now ? say(label, now.class, now.sva_max_cm_s) : say("No spectrum"));
 }

@@ -1,47 +1,75 @@
-export const SHAKING = ["No alert", "Shaking", "Strong shaking", "Very strong shaking", "Violent shaking"];
+// What the API's states and figures are called.
 
-const SIGNS = { stale: "?", fault: "!", settling: "…", calm: "0" };
+import { list, say } from "./locale.js";
 
-export const sign = (recorder) => SIGNS[recorder.condition] ?? String(recorder.alert_level);
+const SHAKING = ["", "Level 1: shaking", "Level 2: strong shaking", "Level 3: very strong shaking", "Level 4: violent shaking"];
+const SIGNS = { stale: "?", fault: "!", inspect: "!", operated: "R", attention: "i", settling: "…", calm: "0" };
+const URGENCY = ["calm", "settling", "attention", "operated", "fault", "stale", "alert"];
+const MOST_NAMES = 3;
 
-export const look = (recorder) =>
-  recorder.condition === "alert" ? `level-${recorder.alert_level}` : recorder.condition;
+// While a recorder is silent, these are the relays that it last had operated.
+export const operated = (recorder) => (recorder.relays ?? recorder.last_relays ?? []).filter((relay) => relay.active);
 
-export const sentence = (text) => text[0].toUpperCase() + text.slice(1) + ".";
-
-export const figure = (value) => value.toFixed(value >= 100 ? 0 : value >= 1 ? 1 : 2);
-
-export function span(seconds) {
-  if (seconds < 90) return `${Math.round(seconds)}\u00a0s`;
-  if (seconds < 5400) return `${Math.round(seconds / 60)}\u00a0min`;
-  if (seconds < 172800) return `${Math.round(seconds / 3600)}\u00a0h`;
-  return `${Math.round(seconds / 86400)}\u00a0days`;
+// The API's `condition`, except that a recorder is not calm while something is left to do.
+export function state(recorder) {
+  if (!["calm", "settling"].includes(recorder.condition)) return recorder.condition;
+  return operated(recorder).length ? "operated" : recorder.problems.length ? "attention" : recorder.condition;
 }
 
-const TIME = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" };
+export const urgency = (name, level) => URGENCY.indexOf(name) + (level ?? 0);
 
-export const clockTime = (moment) =>
-  new Date(moment).toLocaleTimeString("en-GB", { ...TIME, timeZoneName: "short" });
+export const sign = (name, level) => SIGNS[name] ?? String(level);
 
-export const dateAndTime = (moment) =>
-  new Date(moment).toLocaleString("en-GB", { year: "numeric", month: "short", day: "numeric", ...TIME });
+export const look = (name, level) => (name === "alert" ? `level-${level}` : name);
 
-export function names(recorders) {
-  const shown = recorders.slice(0, 3).map((recorder) => recorder.name).join("; ");
-  return recorders.length > 3 ? `${shown} and ${recorders.length - 3} more` : shown;
+export const shaking = (level) => say(SHAKING[level]);
+
+export const figure = (value) => value.toFixed(value >= 99.95 ? 0 : value >= 1 ? 1 : 2);
+
+export const atLeast = (text, isBound) => (isBound ? say("at least {0}", text) : text);
+
+export const ratio = (value) => (value < 1e-6 ? "0" : `1/${Number((1 / value).toPrecision(3))}`);
+
+// A floor's motion is the building's answer, so only the ground's has the JMA's intensity and class.
+export const intensity = (scale, isGround, isBound) =>
+  say(isGround ? "intensity {0}" : "floor's intensity {0}", atLeast(say(scale), isBound));
+
+export const longPeriod = (value, isBound) => say("long-period class {0}", atLeast(value, isBound));
+
+export function span(seconds) {
+  if (seconds < 90) return say("{0}\u00a0s", Math.round(seconds));
+  if (seconds < 5400) return say("{0}\u00a0min", Math.round(seconds / 60));
+  if (seconds < 172800) return say("{0}\u00a0h", Math.round(seconds / 3600));
+  return say("{0}\u00a0days", Math.round(seconds / 86400));
+}
+
+export function few(texts) {
+  const shown = list(texts.slice(0, MOST_NAMES));
+  return texts.length > MOST_NAMES ? say("{0} and {1} more", shown, texts.length - MOST_NAMES) : shown;
+}
+
+export const names = (recorders) => few(recorders.map((recorder) => recorder.name));
+
+export function relay({ relay: number, name, drill, latched }) {
+  const text = say(drill ? "relay {0} on drill" : latched ? "relay {0} latched" : "relay {0}", number);
+  return name ? `${name} (${text})` : text;
 }
 
 export function condition(recorder) {
-  switch (recorder.condition) {
+  switch (state(recorder)) {
     case "alert":
-      return `Level ${recorder.alert_level}: ${SHAKING[recorder.alert_level].toLowerCase()}`;
+      return shaking(recorder.alert_level);
     case "stale":
-      return recorder.silent_s === null ? "No data" : `No data for ${span(recorder.silent_s)}`;
+      return recorder.silent_s === null ? say("No data") : say("No data for {0}", span(recorder.silent_s));
     case "fault":
-      return "Fault";
+      return say("Fault");
+    case "operated":
+      return say("Still operated");
+    case "attention":
+      return say("Needs attention");
     case "settling":
-      return "Starting up";
+      return say("Starting up");
     default:
-      return recorder.recording_id ? "No alert, recording" : "No alert";
+      return say(recorder.recording_id ? "No alert, recording" : "No alert");
   }
 }

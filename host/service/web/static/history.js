@@ -1,0 +1,109 @@
+// The lists of what has happened: the site's earthquakes, each recorder's events, and every change.
+
+import { byId, element, setChildren } from "./dom.js";
+import { dateAndTime, problemText, say } from "./locale.js";
+import * as words from "./words.js";
+
+const REPORT = [/^report\.html$/, "Report"];
+const EARTHQUAKE_FILES = [REPORT, [/^building\.json$/, "JSON"]];
+const EVENT_FILES = [
+  REPORT, [/\.mseed$/, "miniSEED"], [/\.xml$/, "StationXML"],
+  [/\.ns\.sac$/, "SAC N–S"], [/\.ew\.sac$/, "SAC E–W"], [/\.ud\.sac$/, "SAC U–D"], [/^analysis\.json$/, "JSON"],
+];
+const VERDICTS = {
+  inspect: "Have the building inspected",
+  unknown: "The drift is not fully known",
+  below_limit: "The measured drift stayed below the limit",
+};
+
+const quiet = (text) => element("p", { class: "quiet" }, text);
+
+function row(entry, title, facts, isPending, downloads) {
+  const links = downloads.flatMap(([pattern, label]) =>
+    entry.files.filter((file) => pattern.test(file.name)).map((file) => {
+      const opening = label === "Report" ? { target: "_blank" } : { download: file.name };
+      return element("a", { "data-key": file.name, href: encodeURI(file.path), ...opening }, say(label));
+    }));
+  const start = entry.start_utc ? say("Record starts {0}", dateAndTime(entry.start_utc)) : say("Start time unknown");
+  const look = entry.alert_level ? `level-${entry.alert_level}` : "settling";
+  return element("div", { "data-key": `${entry.recorder}/${entry.name}`, class: `event ${look}` },
+    element("span", { class: "sign", "aria-hidden": true }, String(entry.alert_level ?? "?")),
+    element("div", { class: "words" },
+      element("p", {}, title && element("b", {}, title), " ", element("time", {}, start)),
+      quiet([...facts, entry.problem].filter(Boolean).join(" · "))),
+    element("div", { class: "links" }, isPending && element("span", { class: "quiet" }, say("Report on its way")), ...links));
+}
+
+// The report's figures once there is a report, so that the two agree. Until then, the recorder's.
+function eventFacts(event, isGround) {
+  if (event.pga_gal === undefined) return [];
+  const figures = event.analysis ?? event;
+  const isCut = event.clipped || !event.complete || (!event.analysis && event.lower_bound);
+  const isBound = (key) => isCut || event.analysis?.lower_bounds.includes(key);
+  return [
+    say("Level {0}", event.alert_level),
+    figures.pga_gal !== null && words.atLeast(`${words.figure(figures.pga_gal)} gal`, isBound("pga_gal.horizontal")),
+    event.intensity && words.intensity(event.intensity.scale, isGround, isBound("intensity")),
+    isGround && figures.long_period_class !== null && words.longPeriod(figures.long_period_class, isBound("long_period")),
+    words.span(event.duration_s), event.clipped && say("clipped"), !event.complete && say("incomplete"),
+    event.disturbance && say("a disturbance, not an earthquake"),
+  ];
+}
+
+// `awaited` are the recorders with an event that the list may not hold yet.
+export function showEvents(events, site, awaited) {
+  const running = site.recorders.filter((recorder) => recorder.recording_id);
+  const fetching = site.recorders.filter((recorder) => !recorder.recording_id && awaited.has(recorder.recorder));
+  const notices = site.lost_s ? [say("This list may be out of date.")] : [
+    running.length && say("Recording now at {0}. The report follows when it ends.", words.names(running)),
+    fetching.length && say("Fetching the event from {0}.", words.names(fetching)),
+  ].filter(Boolean);
+  const rows = events.map((event) => {
+    const recorder = site.recorders.find((each) => each.recorder === event.recorder);
+    const isPending = !site.lost_s && ["downloaded", "verified"].includes(event.stage);
+    return row(event, recorder?.name ?? event.recorder, eventFacts(event, recorder?.is_ground ?? true), isPending, EVENT_FILES);
+  });
+  setChildren(byId("events"), [...notices.map(quiet), ...rows, !notices.length && !rows.length && quiet(say("None so far."))]);
+}
+
+function earthquakeFacts({ ground, building }) {
+  const [drift] = (building?.drifts ?? []).filter((each) => each.ratio !== null).sort((a, b) => b.ratio - a.ratio);
+  const periodS = building?.period_s;
+  return [
+    ground?.intensity && say("On the ground: {0}", words.intensity(ground.intensity.scale, true, ground.lower_bounds.includes("intensity"))),
+    ground && words.longPeriod(ground.long_period_class, ground.lower_bounds.includes("long_period")),
+    drift && say("drift {0}", words.atLeast(words.ratio(drift.ratio), drift.lower_bound)),
+    periodS && say("first period {0} s", periodS.toFixed(2)),
+  ];
+}
+
+export function showEarthquakes(earthquakes, site) {
+  byId("earthquakes-panel").hidden = !earthquakes.length;
+  setChildren(byId("earthquakes"), earthquakes.map((earthquake) => {
+    const felt = site.recorders.filter((recorder) => earthquake.recorders.includes(recorder.recorder));
+    const facts = earthquakeFacts(earthquake);
+    const title = earthquake.verdict ? say(VERDICTS[earthquake.verdict]) : words.names(felt);
+    const start = { start_utc: earthquake.building?.start_utc ?? earthquake.start_utc };
+    return row({ ...earthquake, ...start }, title, facts, !site.lost_s && earthquake.stage === "waiting", EARTHQUAKE_FILES);
+  }));
+}
+
+function changeText(change) {
+  switch (change.kind) {
+    case "alert":
+      return change.level ? say("alert level {0}", change.level) : say("alert ended");
+    case "relay":
+      return say(change.active ? "{0} operated" : "{0} released", words.relay({ ...change, name: change.relay_name, latched: false }));
+    case "rule":
+      return say(change.active ? "rule became active" : "rule ended");
+    default:
+      return say(change.active ? "fault: {0}" : "fault ended: {0}", problemText(change));
+  }
+}
+
+export function showChanges(changes) {
+  const rows = changes.map((change) => element("p", { "data-key": change.id, class: "change" },
+    element("time", { class: "quiet" }, dateAndTime(change.utc)), " ",
+    element("span", {}, element("b", {}, `${change.name}: `), changeText(change))));
+  setChildren(byId("changes"), rows.length ? rows : [quiet(say("None so far."))]);
+}
