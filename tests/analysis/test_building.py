@@ -77,6 +77,14 @@ def test_records_that_stop_in_mid_swing_give_the_drift_so_far_as_a_lower_bound()
     assert found["drifts"][0]["lower_bound"] and not found["complete"]
 
 
+def test_a_sensor_that_jumps_is_no_drift_and_no_all_clear():
+    roof = TOWER.record(10)
+    roof.components["ns"].acc_gal[4500:] += 80
+    found = document_of(TOWER.floor(0), yure.Floor(40, roof))
+    assert drift_cm(found) == pytest.approx(TOWER.drift_cm(0, 10), rel=0.1)
+    assert not found["complete"] and "jumps" in found["notes"][0]
+
+
 def test_an_upper_floor_never_stands_in_for_a_missing_ground():
     found = document_of(yure.Floor(-4, None, "Pit"), TOWER.floor(0), TOWER.floor(10))
     assert (found["ground"], found["complete"]) == (None, False)

@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import Any
 
 from host.analysis import bandpass, checks
+from host.analysis.baseline import steadied
 from host.analysis.building.clocks import placed, true_start
 from host.analysis.building.floors import Floor, Pair, Track, pair_of, share_time, track_of
 from host.analysis.building.period import amplification, first_modes, move_alike_when_slow
 from host.analysis.building.sway import Sway, sway_of
 from host.analysis.measures import analyze, utc_text
 from host.errors import BadInput
-from host.record import Floats
+from host.record import Floats, Record
 
 MOST_FLOORS = 200
 _HEIGHT_RANGE_M = (-1000, 2000)
@@ -45,11 +46,19 @@ class _Level:
     floor: Floor
     analysis: Mapping[str, Any]
     track: Track
+    is_flawed: bool
     found_clock_error_s: float | None = None
 
     @property
     def may_be_low(self) -> bool:
-        return self.analysis["clipped"] or "pga_gal.horizontal" in self.analysis["lower_bounds"]
+        return self.is_flawed or "pga_gal.horizontal" in self.analysis["lower_bounds"]
+
+
+def _level(floor: Floor, record: Record) -> _Level:
+    analysis, steady = analyze(record), steadied(record, remove_mean=True)
+    return _Level(
+        floor, analysis, track_of(steady), analysis["clipped"] or steady.notes != record.notes
+    )
 
 
 def _levels(floors: list[Floor], notes: list[str]) -> list[_Level]:
@@ -63,15 +72,17 @@ def _levels(floors: list[Floor], notes: list[str]) -> list[_Level]:
             notes.append(f"{floor.label}: left out, as another recorder stands at this height")
             continue
         try:
-            level = _Level(floor, analyze(floor.record), track_of(floor.record))
+            level = _level(floor, floor.record)
         except BadInput as error:
             raise BadInput(f"{floor.label}: {error}") from error
         if level.track.horizontal is None:
             notes.append(f"{floor.label}: left out, as it has no horizontal motion")
             continue
         levels[floor.height_m] = level
-        if level.analysis["clipped"]:
-            notes.append(f"{floor.label}: its record looks clipped, so its figures may be wrong")
+        if level.is_flawed:
+            notes.append(
+                f"{floor.label}: its record is clipped, jumps or tilts, so its figures may be wrong"
+            )
     if not levels:
         raise BadInput("no floor has a record of horizontal motion")
     if partial := [level.floor.label for level in levels.values() if level.track.axis]:
