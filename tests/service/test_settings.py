@@ -169,3 +169,9 @@ def test_what_prevents_a_start_is_one_line_and_exit_2(site):
 def test_without_the_extra_it_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "aiohttp", None)
     assert 'pip install ".[serve]"' in refusal(tmp_path, "")
+
+
+def test_the_example_tower_has_a_rule_and_a_height_for_each_recorder():
+    settings = read_settings(ROOT / "examples/tower.toml")
+    assert [each.height_m for each in settings.recorders] == [0, 60, 120]
+    assert [(each.level, each.needed) for each in settings.rules] == [(2, 2)]

@@ -30,9 +30,17 @@ LISTENER = """
   };
 """
 EVENT = {
-    "recorder": "a", "name": "E1", "start_utc": "2024-01-01T15:00:01.5Z", "stage": "reported",
-    "alert_level": 2, "pga_gal": 45, "long_period_class": 1, "duration_s": 30,
-    "complete": True, "clipped": False, "intensity": {"scale": "5-"},
+    "recorder": "a",
+    "name": "E1",
+    "start_utc": "2024-01-01T15:00:01.5Z",
+    "stage": "reported",
+    "alert_level": 2,
+    "pga_gal": 45,
+    "long_period_class": 1,
+    "duration_s": 30,
+    "complete": True,
+    "clipped": False,
+    "intensity": {"scale": "5-"},
     "analysis": {"pga_gal": 92, "long_period_class": 2, "lower_bounds": ["intensity"]},
     "files": [{"name": "report.html", "path": "E1/report.html"}],
 }

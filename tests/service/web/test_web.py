@@ -6,6 +6,7 @@ import re
 import shutil
 import socket
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,8 @@ from tests.support.cli import YURE
 from tests.support.service import until
 
 NAME = """<img src=x onerror="document.title='broken'"> & <b>Tower</b>"""
-EVENT = "20250301T120008Z_SIM000001_1_0000000a"
+#: Of today, or the service would doubt this computer's clock.
+EVENT = f"{datetime.now(UTC):%Y%m%d}T000000Z_SIM000001_1_0000000a"
 FILES = f"api/events/a/{EVENT}"
 MOST_CONNECTIONS = 12
 

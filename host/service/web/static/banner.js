@@ -35,7 +35,7 @@ function findings({ recorders, rules, problems, utc }, earthquakes) {
     harmful && ["inspect", say("Have the building inspected"), say("See the report of the earthquake of {0}.", dateAndTime(harmful.start_utc))],
     outputs.length && !level && ["operated", say("Still operated"),
       say(isLatched ? "Operated: {0}. A latched relay stays so until it is acknowledged." : "Operated: {0}.", words.few(outputs))],
-    attended.length && ["attention", say("Needs attention"), say("Needs attention: {0}.", words.few(attended))],
+    attended.length && ["attention", say("No alert, but needs attention"), say("Needs attention: {0}.", words.few(attended))],
     settling.length && ["settling", say("Starting up"), say("{0} will be ready in a few seconds.", words.names(settling))],
   ].filter(Boolean);
 }

@@ -31,6 +31,7 @@ export const TEXT = {
   "Recorder fault": "強震計の故障",
   "Still operated": "作動継続中",
   "Needs attention": "要確認",
+  "No alert, but needs attention": "警報なし、要確認",
   "Starting up": "起動中",
   "At {0}.": "場所: {0}。",
   "At {0}. Less at {1}.": "場所: {0}。{1} でも警報中です。",
