@@ -8,7 +8,7 @@ import shutil
 import subprocess
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
@@ -45,6 +45,8 @@ class Conditions:
     #: The power fails halfway through the erase or program that brings `meters["writes"]` to this.
     cut_at_write: int = 0
     button_pressed: bool = False
+    #: For each GPIO that has a contact to ground, whether that is closed.
+    contacts: dict[int, bool] = field(default_factory=dict)
     #: Where a pulse comes at each whole second, if anywhere.
     pps_gpio: int = -1
     #: What the RP2040's timer shows at a reset. MicroPython's ticks come from it, and wrap.

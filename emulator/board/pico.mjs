@@ -75,7 +75,10 @@ export class Pico {
 
   /** Follow the world's conditions. */
   update() {
-    this.setInput(BUTTON_GPIO, this.world.conditions.button_pressed ? 0 : 1);
+    const { button_pressed, contacts } = this.world.conditions;
+    for (const [gpio, closed] of Object.entries({ [BUTTON_GPIO]: button_pressed, ...contacts })) {
+      this.setInput(Number(gpio), closed ? 0 : 1);
+    }
     this.usb.update();
     for (const uart of this.uarts) uart.update();
     if (!this.mcu.uart.some((uart) => uart.enabled)) this.world.uart.arriving.length = 0;

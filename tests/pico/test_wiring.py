@@ -15,7 +15,7 @@ def test_the_defaults_are_valid_and_are_those_of_the_wiring_table():
     check({})
     assert all(obeys(row, row[2]) for row in wiring.SCHEMA)
     page = (ROOT / "docs/pico.md").read_text()
-    documented = dict(re.findall(r"^\| `(board\.[\w.]+)` \| (-?\d+) \|", page, re.MULTILINE))
+    documented = dict(re.findall(r"^\| `(board\.[\w.]+)` \| (-?\w+) \|", page, re.MULTILINE))
     assert documented == {row[0]: str(row[2]) for row in wiring.SCHEMA}
 
 

@@ -9,13 +9,13 @@ import micropython
 import rp2
 from machine import Pin
 
-from firmware_bridge.board import Board
+from firmware_bridge.board import INPUT_BUTTON, INPUT_RESET, INPUT_TEST, Board
 from firmware_bridge.ports.pico import programs, wiring
 from firmware_bridge.ports.pico.ad7606 import Ad7606
 from firmware_bridge.ports.pico.decimator import LEAD_CONVERSIONS, Decimator
 from firmware_bridge.ports.pico.flash import BLOCK_BYTES, StoreFlash
 from firmware_bridge.ports.pico.line import Line
-from firmware_bridge.ports.pico.pins import drive, output
+from firmware_bridge.ports.pico.pins import contact, drive, output
 from firmware_bridge.settings import Settings
 from onboard.viper import const
 
@@ -98,15 +98,27 @@ class Pico(Board):
         self._relays = [output(settings, "relay%d" % number) for number in (1, 2, 3, 4)]
         self._fault = output(settings, "fault")
         self._led = output(settings, "led")
-        self._button = Pin(settings["board.pin.button"], Pin.IN, Pin.PULL_UP)
+        self._button = contact(settings, "button")
+        self._reset_input = contact(settings, "reset_input")
+        self._test_input = contact(settings, "test_input")
         if settings["board.pin.uart_tx"] != wiring.NO_PIN:
-            self._line.open_uart(settings["board.pin.uart_tx"], settings["board.uart.baud"])
+            self._open_uart(settings)
         if settings["board.pin.pps"] != wiring.NO_PIN:
             pulse = Pin(settings["board.pin.pps"], Pin.IN, Pin.PULL_DOWN)
             self._pps = rp2.StateMachine(
                 _PPS_MACHINE, programs.time_pulse, freq=programs.PPS_CLOCK_HZ, in_base=pulse
             )
             self._pps.active(1)
+
+    def _open_uart(self, settings: Settings) -> None:
+        direction = output(settings, "uart_direction")
+        uart = self._line.open_uart(settings, settings["board.uart.protocol"] == "yure")
+        if settings["board.uart.protocol"] == "modbus":
+            from firmware_bridge.ports.pico.modbus import UartModbus
+
+            bits = 9 + (settings["board.uart.parity"] != "none") + settings["board.uart.stop_bits"]
+            character_us = bits * 1_000_000 // settings["board.uart.baud"]
+            self.modbus = UartModbus(uart, character_us, direction)
 
     def restart_cause(self) -> str:
         return self._cause
@@ -158,8 +170,13 @@ class Pico(Board):
         drive(self._fault, healthy)
         self._pattern = _LAMP_PATTERNS[lamp]
 
-    def button_pressed(self) -> bool:
-        return not self._button.value()
+    def read_inputs(self) -> int:
+        closed = INPUT_BUTTON if self._button and not self._button.value() else 0
+        if self._reset_input and not self._reset_input.value():
+            closed |= INPUT_RESET
+        if self._test_input and not self._test_input.value():
+            closed |= INPUT_TEST
+        return closed
 
     def feed_watchdog(self) -> None:
         self._watchdog.feed()

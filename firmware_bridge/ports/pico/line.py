@@ -11,6 +11,7 @@ import machine
 from machine import UART, Pin
 
 from firmware_bridge.ports.pico.usb import Usb
+from firmware_bridge.settings import Settings
 from onboard.viper import const
 
 TYPE_CHECKING = False
@@ -30,16 +31,21 @@ class Line:
         self._answers_on_uart = self._usb_in_use = self._sending = False
         self._usb_heard_ms = 0
 
-    def open_uart(self, tx_gpio: int, baud: int) -> None:
-        self._uart = UART(
+    def open_uart(self, settings: Settings, carries_protocol: bool) -> "Any":
+        tx_gpio = settings["board.pin.uart_tx"]
+        uart = UART(
             (tx_gpio + 4) >> 3 & 1,
-            baud,
+            settings["board.uart.baud"],
+            parity={"none": None, "even": 0, "odd": 1}[settings["board.uart.parity"]],
+            stop=settings["board.uart.stop_bits"],
             tx=Pin(tx_gpio),
             rx=Pin(tx_gpio + 1, Pin.IN, Pin.PULL_UP),  # Or a loose wire would talk.
             txbuf=_UART_BUFFER_BYTES,
             rxbuf=_UART_BUFFER_BYTES,
         )
-        self._poller.register(self._uart, select.POLLIN)
+        self._poller.register(uart, select.POLLIN)
+        self._uart = uart if carries_protocol else None
+        return uart
 
     def receive(self, buffer: bytearray) -> int:
         count = self._usb.receive(buffer)

@@ -1,4 +1,4 @@
-"""Outputs that the settings may leave out."""
+"""Outputs and inputs that the settings may leave out."""
 
 from machine import Pin
 
@@ -9,6 +9,12 @@ from firmware_bridge.settings import Settings
 def output(settings: Settings, name: str, level: int = 0) -> "Pin | None":
     number = settings["board.pin." + name]
     return None if number == NO_PIN else Pin(number, Pin.OUT, value=level)
+
+
+def contact(settings: Settings, name: str) -> "Pin | None":
+    """An input that is closed to ground."""
+    number = settings["board.pin." + name]
+    return None if number == NO_PIN else Pin(number, Pin.IN, Pin.PULL_UP)
 
 
 def drive(pin: "Pin | None", level: int) -> None:

@@ -2,6 +2,7 @@
 and as a change of range in a running recorder would look like an earthquake.
 """
 
+from firmware_bridge.board import MODBUS_SCHEMA
 from firmware_bridge.settings import CHOICE, NUMBER, SettingError, Settings
 
 NO_PIN = -1
@@ -10,7 +11,9 @@ SCHEMA = (
     ("board.adc.range_v", CHOICE, 5, (5, 10)),
     # 64 would take nearly all the time between two conversions, or more.
     ("board.adc.oversampling", CHOICE, 32, (1, 2, 4, 8, 16, 32)),
-    ("board.uart.baud", CHOICE, 115200, (19200, 38400, 57600, 115200, 230400, 460800)),
+    ("board.uart.baud", CHOICE, 115200, (9600, 19200, 38400, 57600, 115200, 230400, 460800)),
+    ("board.uart.parity", CHOICE, "none", ("none", "even", "odd")),
+    ("board.uart.stop_bits", CHOICE, 1, (1, 2)),
     ("board.pin.uart_tx", CHOICE, 0, (-1, 0, 4, 8, 12, 16, 20)),  # RX is the next GPIO.
     ("board.pin.sclk", NUMBER, 2, 0, 28, 0),
     ("board.pin.cs", NUMBER, 3, 0, 28, 0),
@@ -30,10 +33,18 @@ SCHEMA = (
     ("board.pin.button", NUMBER, 22, 0, 28, 0),  # Never off: it is the way past a lost key.
     ("board.pin.led", NUMBER, 25, -1, 28, 0),
     ("board.pin.pps", NUMBER, -1, -1, 28, 0),
-)
+    ("board.pin.uart_direction", NUMBER, -1, -1, 28, 0),
+    ("board.pin.reset_input", NUMBER, -1, -1, 28, 0),
+    ("board.pin.test_input", NUMBER, -1, -1, 28, 0),
+) + MODBUS_SCHEMA
 
 
 def check(settings: Settings) -> None:
+    if settings["board.uart.protocol"] == "modbus":
+        if settings["board.pin.uart_tx"] == NO_PIN:
+            raise SettingError("board.uart.protocol", "needs board.pin.uart_tx to be set")
+    elif settings["board.pin.uart_direction"] != NO_PIN:
+        raise SettingError("board.pin.uart_direction", "needs board.uart.protocol to be modbus")
     owners: dict[int, str] = {}
     for row in SCHEMA:
         key = row[0]
