@@ -24,6 +24,7 @@ _NEED_THE_TABLE = (
     "inject",
     "repair",
     "press_button",
+    "set_input",
     "drain",
     "sent_bytes",
     "timeline",

@@ -11,7 +11,7 @@ from host.rig.shaking import plan_of
 from host.rig.simulated import SimulatedRig
 from host.rig.site import overridden
 from simulator import SimulatorError, VirtualRecorder, fields
-from simulator.device.faults import fault_kind, read_fault
+from simulator.device.faults import INPUTS, fault_kind, read_fault
 from simulator.fields import Check
 from simulator.motions.motion import MAX_DURATION_S, MAX_RATE_HZ, MIN_RATE_HZ
 from simulator.ports.server import advance_together
@@ -68,6 +68,7 @@ class Controller:
             "inject": (_with_kind, self._inject),
             "repair": (_with_kind, self._repair),
             "button": (fields.number(0, 3600), rig.press_button),
+            "input": (_table, self._input),
             "ack": (_nothing, lambda _: rig.ack()),
             "configure": (_table, rig.configure),
             "reset": (lambda value: _table({} if value is True else value), self._reset),
@@ -134,6 +135,13 @@ class Controller:
         kind = fault_kind(table.pop("kind", None), "repair.kind: ")
         fields.read_table(table, {}, "repair.")
         self._rig.repair(kind)
+
+    def _input(self, table: dict[str, Any]) -> None:
+        states = fields.read_table(table, dict.fromkeys(INPUTS, fields.flag), "input.")
+        if not states:
+            raise BadInput(f"input: needs {' or '.join(INPUTS)}, as true or false")
+        for name, closed in states.items():
+            self._rig.set_input(name, closed)
 
     def _reset(self, table: dict[str, Any]) -> None:
         keys = fields.read_table(table, _RESET_KEYS, "reset.")

@@ -30,14 +30,15 @@ class SidePort(serial.SerialBase):
     def write(self, data: Any) -> int:
         hardware, own = self._simulated.hardware, _clients(data)
         with self._simulated.lock:
-            line = hardware.to_recorder, hardware.to_host
+            line = hardware.to_recorder, hardware.to_host, hardware.line_on_uart
+            hardware.line_on_uart = False
             hardware.to_recorder = Wire(self.baudrate, UART_BUFFER_BYTES, "")
             hardware.to_host = Wire(self.baudrate, HOST_BUFFER_BYTES, "")
             try:
                 hardware.answer_at_once(data)
                 said = hardware.to_host.take()
             finally:
-                hardware.to_recorder, hardware.to_host = line
+                hardware.to_recorder, hardware.to_host, hardware.line_on_uart = line
             for piece in _FRAME.split(said):
                 if _clients(piece) == own:
                     self._replies += piece

@@ -10,7 +10,8 @@ from host.driver import Recorder
 from host.rig.rig import PATIENCE_S, Rig, passphrase
 from host.rig.shaking import Shakeable, as_bad_input
 from host.rig.side_port import SidePort
-from simulator import Scenario, VirtualRecorder
+from simulator import Scenario, VirtualRecorder, fields
+from simulator.device.faults import INPUTS
 from simulator.device.outputs import HealthChange, RelayChange
 from simulator.ports.server import HAS_TERMINALS, PortServer, advance_together
 
@@ -114,6 +115,12 @@ class SimulatedRig(Rig, Shakeable):
     def press_button(self, seconds: float = 1.0) -> None:
         """Hold the button down for the next `seconds`. No time passes until `advance`."""
         self.inject("button", duration_s=seconds)
+
+    def set_input(self, name: str, closed: bool = True) -> None:
+        """Close or open the wired input "reset" or "test"."""
+        with as_bad_input():
+            kind = fields.kind(name, INPUTS, "", "input") + "_input"
+            (self.inject if fields.checked(closed, fields.flag, "closed") else self.repair)(kind)
 
     def ack(self) -> dict[str, Any]:
         released = super().ack()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from firmware_bridge.board import INPUT_RESET, INPUT_TEST
 from onboard.mounting import DIRECTIONS
 from simulator import fields
 from simulator.device.hardware import Hardware
@@ -13,6 +14,9 @@ from simulator.errors import SimulatorError
 from simulator.fields import Check, choice, flag, number, per_channel, several
 from simulator.motions.motion import CHANNELS, MAX_DURATION_S
 from simulator.physics.sensor import KINDS, SensorModel
+
+#: The wired inputs. Each is closed while the "fault" NAME_input is in force.
+INPUTS = {"reset": INPUT_RESET, "test": INPUT_TEST}
 
 _CHANNEL = choice(CHANNELS)
 _GAL = number(-2000, 2000)
@@ -82,6 +86,8 @@ FAULT_KINDS = {
     "tilt": _Kind({"ns_deg": _DEGREES, "ew_deg": _DEGREES}),
     "sensor": _Kind(IMPERFECTIONS),
     "button": _Kind({"duration_s": number(0, 3600)}, {"duration_s": 1.0}, lasts=False),
+    "reset_input": _Kind(),
+    "test_input": _Kind(),
 }
 
 
@@ -173,6 +179,7 @@ class FaultInjector:
             wire.plugged = "unplug" not in latest and not hardware.disconnected
             wire.set_noise(noise["rate"], noise["harms"])
         hardware.pps = hardware.model.pps and "pps_loss" not in latest
+        hardware.inputs = sum(bit for name, bit in INPUTS.items() if f"{name}_input" in latest)
         hardware.sampling = "adc_stop" not in latest
         hardware.adc.change(
             sensor=self._sensor(), clock_ppm=latest.get("clock_drift", {}).get("ppm", 0.0)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from firmware_bridge.board import BLOCKS_PER_SECOND, TICKS_MASK
+from firmware_bridge.board import BLOCKS_PER_SECOND, INPUT_BUTTON, TICKS_MASK
 from simulator.device.flash import Flash
 from simulator.device.line import NEVER, Wire
 from simulator.device.outputs import Outputs
@@ -28,6 +28,8 @@ UART_BUFFER_BYTES = 1024
 HOST_BUFFER_BYTES = 1 << 20
 
 _BLOCK_NS = SECOND_NS // BLOCKS_PER_SECOND
+#: A Modbus message ends with 3.5 characters of silence, and at least this.
+_MODBUS_GAP_NS = 1_750_000
 #: The ARM engine has to hold them in its heap.
 _MAX_COMING_BLOCKS = 40
 
@@ -69,6 +71,10 @@ class Hardware:
         self.sampling = True
         self.pps = model.pps
         self.button_until_ns = -NEVER
+        #: The `INPUT_` bits of the wired inputs that are closed.
+        self.inputs = 0
+        #: Whether the line ends at the UART, which may speak Modbus, and not at the USB port.
+        self.line_on_uart = False
         #: Whether the computer's port is gone now, and how often it has gone.
         self.disconnected = False
         self.disconnections = 0
@@ -86,6 +92,7 @@ class Hardware:
         self._pulse_read_s = start_ns // SECOND_NS
         self._calibration_gal = 0.0
         self._boot_cause = ""
+        self._uart_is_modbus = False
         self._unfinished_calls = 0
         self._engine = ENGINES[engine](self._serve)
 
@@ -204,15 +211,29 @@ class Hardware:
     def _waiting(self) -> "Waiting":
         now_ns = self.now_ns
         pulsed = self.pps and now_ns // SECOND_NS > self._pulse_read_s
+        modbus = self.line_on_uart and self._uart_is_modbus
         return (
             self._ring,
             (now_ns - self._block_start_ns + len(self._ring) * _BLOCK_NS) // 1000,
             (now_ns - self._ticks_zero_ns) // 1_000_000 & TICKS_MASK,
             now_ns % SECOND_NS // 1000 if pulsed else -1,
-            now_ns < self.button_until_ns,
-            bytes(self.to_recorder.arrived),
+            self.inputs | (INPUT_BUTTON if now_ns < self.button_until_ns else 0),
+            self._modbus_burst() if modbus else bytes(self.to_recorder.arrived),
             max(0, UART_BUFFER_BYTES - self.to_host.unsent_bytes(now_ns)),
+            modbus,
         )
+
+    def _modbus_burst(self) -> bytes:
+        """What has arrived, once the line has fallen silent. A stale request is dropped."""
+        wire = self.to_recorder
+        if wire.arrived and wire.idle_at_ns != -NEVER:
+            gap_ns = max(_MODBUS_GAP_NS, 35 * SECOND_NS // self.model.baud)
+            if self.now_ns < wire.idle_at_ns + gap_ns:
+                self.at(wire.idle_at_ns + gap_ns, _wake_firmware)
+                return b""
+            if self.now_ns > wire.idle_at_ns + SECOND_NS:
+                wire.take()
+        return bytes(wire.arrived)
 
     def _apply_report(self, report: "Report") -> bool:
         if not self._running:
@@ -314,6 +335,9 @@ class Hardware:
         )
         self._calibration_gal = calibration_mgal / 1000
         self.outputs.fail_safe = fail_safe
+
+    def _serve_open_uart(self, modbus: bool) -> None:
+        self._uart_is_modbus = modbus
 
     def _serve_random_bytes(self, count: int) -> bytes:
         return self._random.randbytes(count)

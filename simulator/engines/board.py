@@ -11,7 +11,17 @@ told of the time that passed before anything else happens, so the outcome is the
 
 from array import array
 
-from firmware_bridge.board import BLOCK, BLOCKS_PER_SECOND, LOST_BLOCK, NO_BLOCK, TICKS_MASK, Board
+from firmware_bridge.board import (
+    BLOCK,
+    BLOCKS_PER_SECOND,
+    INPUT_BUTTON,
+    LOST_BLOCK,
+    MODBUS_SCHEMA,
+    NO_BLOCK,
+    TICKS_MASK,
+    Board,
+    ModbusLine,
+)
 from firmware_bridge.loop import Firmware
 from firmware_bridge.settings import RELAYS
 from simulator.engines.files import FileSystem
@@ -22,8 +32,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     #: The ring's blocks (None if lost), the backlog in µs, ticks in ms, the age of a pulse in µs,
-    #: the button, the bytes received, and the room for bytes to send.
-    Waiting = tuple[list[bytes | None], int, int, int, bool, bytes, int]
+    #: the closed inputs, the bytes received, the room to send, and whether the line is Modbus.
+    Waiting = tuple[list[bytes | None], int, int, int, int, bytes, int, bool]
     #: Blocks taken, bytes taken, bytes sent, whether the dog was fed, whether no pulse is left.
     Report = tuple[int, int, bytes, bool, bool]
 
@@ -39,12 +49,39 @@ class _Stopped(BaseException):
     """The power has failed, the watchdog has bitten, or the firmware has left for the REPL."""
 
 
+class _Uart(ModbusLine):
+    def __init__(self, board: "SimulatedBoard") -> None:
+        self._board = board
+
+    def receive(self, buffer: bytearray) -> int:
+        return self._board.receive_modbus(buffer)
+
+    def send(self, buffer: bytearray, count: int) -> None:
+        self._board.send_modbus(buffer, count)
+
+
 class SimulatedBoard(Board):
     model = "simulator"
+    schema = MODBUS_SCHEMA
 
     def __init__(self, hardware: "Callable[..., Any]") -> None:
         """`hardware(name, *arguments)` calls a `_serve_` method of `Hardware`."""
         self._hardware = hardware
+
+    def _begin(self, waiting: "Waiting") -> None:
+        (
+            self._blocks,
+            self._backlog_us,
+            self._ticks_ms,
+            self._pps_us,
+            self._inputs,
+            self._received,
+            self._room_bytes,
+            self._line_is_modbus,
+        ) = waiting
+        self._blocks_taken = self._bytes_taken = 0
+        self._sent = b""
+        self._fed = False
 
     def boot(
         self, serial: str, store_bytes: int, cause: str, uptime_s: int, waiting: "Waiting"
@@ -100,20 +137,6 @@ class SimulatedBoard(Board):
             offset_us = self._firmware.clock.offset_us()
             self.set_clock((_UNSET_CLOCK_US if offset_us is None else offset_us) + step_us)
 
-    def _begin(self, waiting: "Waiting") -> None:
-        (
-            self._blocks,
-            self._backlog_us,
-            self._ticks_ms,
-            self._pps_us,
-            self._button,
-            self._received,
-            self._room_bytes,
-        ) = waiting
-        self._blocks_taken = self._bytes_taken = 0
-        self._sent = b""
-        self._fed = False
-
     def _report(self) -> "Report":
         return self._blocks_taken, self._bytes_taken, self._sent, self._fed, self._pps_us < 0
 
@@ -144,6 +167,9 @@ class SimulatedBoard(Board):
         return FileSystem(self._flash)
 
     def configure(self, settings: "Any") -> None:
+        if not self._rate_hz:  # As on a board, the UART is opened once, at the start.
+            self.modbus = _Uart(self) if settings["board.uart.protocol"] == "modbus" else None
+            self._call("open_uart", bool(self.modbus))
         if self._rate_hz != settings["sampling.rate_hz"]:
             self._rate_hz = settings["sampling.rate_hz"]
             self._blocks = [None] * len(self._blocks)
@@ -191,7 +217,7 @@ class SimulatedBoard(Board):
         return self._ticks_ms
 
     def receive(self, buffer: bytearray) -> int:
-        if self._bytes_taken == len(self._received):
+        if self._bytes_taken == len(self._received) or self._line_is_modbus:
             return 0
         data = self._received[self._bytes_taken : self._bytes_taken + len(buffer)]
         buffer[: len(data)] = data
@@ -199,15 +225,32 @@ class SimulatedBoard(Board):
         return len(data)
 
     def send(self, buffer: bytearray, start: int, count: int) -> int:
+        if self._line_is_modbus:
+            return count  # Nobody is on the USB cable.
         count = min(count, self._room_bytes - len(self._sent))
         self._sent += bytes(buffer[start : start + count])
         return count
+
+    def receive_modbus(self, buffer: bytearray) -> int:
+        if not self._line_is_modbus:
+            return 0
+        burst, self._bytes_taken = self._received[self._bytes_taken :], len(self._received)
+        if len(burst) > len(buffer):
+            return 0
+        buffer[: len(burst)] = burst
+        return len(burst)
+
+    def send_modbus(self, buffer: bytearray, count: int) -> None:
+        self._sent += bytes(buffer[:count])
 
     def set_outputs(self, coils: int, healthy: bool, lamp: int) -> None:
         self._call("set_outputs", coils, healthy)
 
     def button_pressed(self) -> bool:
-        return self._button
+        return bool(self._inputs & INPUT_BUTTON)
+
+    def read_inputs(self) -> int:
+        return self._inputs
 
     def feed_watchdog(self) -> None:
         self._fed = True

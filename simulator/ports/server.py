@@ -85,6 +85,7 @@ class PortServer:
         with self.lock:
             recorder.lock = self.lock
             self._recorder, self._hardware = recorder, recorder.hardware
+            self._hardware.line_on_uart = True
             self._disconnections = self._hardware.disconnections
             self._hardware.to_host.take()
 
@@ -166,6 +167,7 @@ class PortServer:
         if self._thread:
             self._thread.join()
         self._resources.close()
+        self._hardware.line_on_uart = False
         self._raise_failure()
 
     def _raise_failure(self) -> None:

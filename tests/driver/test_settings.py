@@ -170,7 +170,7 @@ def test_a_threshold_that_changes_its_unit_is_warned_of(station, tmp_path):
 
 
 def test_a_boards_own_settings_come_from_its_schema(monkeypatch, tmp_path):
-    monkeypatch.setattr(SimulatedBoard, "schema", PICO_SCHEMA)
+    monkeypatch.setattr(SimulatedBoard, "schema", (*PICO_SCHEMA, *SimulatedBoard.schema))
     with VirtualRecorder() as virtual, host.Recorder(virtual.open_port()) as recorder:
         with pytest.raises(host.BadInput, match="one of 5, 10"):
             recorder.configure({"board.adc.range_v": 7})

@@ -72,7 +72,7 @@ def project(tmp_path):
 def test_the_documented_examples_pass_under_xdist(project):
     (project / "test_plain.py").write_text("".join(examples()[1:]))
     printed = run_pytest(project, "-n", "2")
-    assert re.search(r"^5 passed in", printed, re.MULTILINE), printed
+    assert re.search(r"^6 passed in", printed, re.MULTILINE), printed
 
 
 def test_an_unrelated_run_imports_nothing_heavy_and_a_misspelt_marker_is_named(tmp_path):

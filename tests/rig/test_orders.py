@@ -110,6 +110,11 @@ def test_each_kind_of_order(tmp_path):
         assert send(*shaking)[-1]["active_relays"] == [2]
         send({"button": 1}, {"advance": 2})
         assert rig.active_relays == []
+        assert send(*shaking)[-1]["active_relays"] == [2]
+        send({"input": {"reset": True}}, {"advance": 1}, {"input": {"reset": False}})
+        assert rig.active_relays == []
+        send({"configure": {"relay.4.test_pulse_s": 1}}, {"input": {"test": True}})
+        assert operated(send({"advance": 10})[0]) == [4]
 
         assert not send({"inject": {"kind": "adc_stop"}}, {"advance": 5})[1]["healthy"]
         assert send({"repair": "adc_stop"}, {"advance": 70})[1]["healthy"]
@@ -148,6 +153,7 @@ def untouched():
         (b'{"shake": {"file": "\\ud800"}}', ""),
         (b'{"shake": {"scenario": "tower"}}', "reset"),
         (b'{"inject": {"kind": "power_cut", "fault": 1}}', "inject.fault: unknown key"),
+        (b'{"input": {"test": true, "reset": 1}}', "input.reset: must be true or false"),
         (b'{"repair": {"kind": "flood"}}', "no fault 'flood'"),
         (b'{"configure": {"station.code": "AB", "alert.hold_s": 0}}', "alert.hold_s"),
         (b'{"reset": {"settings": {"alert.hold_s": 0}}}', "alert.hold_s"),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from firmware_bridge.board import MODBUS_SCHEMA
 from host.cli.records import Reading
 from host.errors import BadInput
 
@@ -67,7 +68,12 @@ class Simulated:
 
         stated = read_settings_file(self.config) if self.config else {}
         # A real board's pins and ADC, from its export, mean nothing here.
-        settings = {key: value for key, value in stated.items() if not key.startswith("board.")}
+        offered = {row[0] for row in MODBUS_SCHEMA}
+        settings = {
+            key: value
+            for key, value in stated.items()
+            if key in offered or not key.startswith("board.")
+        }
         if self.sensor:
             settings["sensor.type"] = str(self.sensor)
         return {
