@@ -7,6 +7,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
+import scipy.fft  # Now, and not at its first use, when alerts would wait for it.
 
 from firmware_bridge.settings import CHANNELS
 from host.analysis.intensity import intensity
@@ -85,6 +86,6 @@ def _corrected(acc_gal: Floats, block: Block) -> Floats:
     sensor = Sensor("servo", settings["sensor.natural_frequency_hz"], settings["sensor.damping"])
     if settings["sensor.type"] != "servo" or abs(sensor.response(_BAND_HZ)).min() > 0.99:
         return acc_gal
-    spectrum = np.fft.rfft(acc_gal)
-    spectrum[1:] /= sensor.response(np.fft.rfftfreq(len(acc_gal), 1 / block.rate_hz)[1:])
-    return np.fft.irfft(spectrum, len(acc_gal))
+    spectrum = scipy.fft.rfft(acc_gal)
+    spectrum[1:] /= sensor.response(scipy.fft.rfftfreq(len(acc_gal), 1 / block.rate_hz)[1:])
+    return scipy.fft.irfft(spectrum, len(acc_gal))

@@ -15,7 +15,7 @@ from host.wording.language import Site
 _KEPT_EPISODES = 20
 #: A change found late belongs to an episode if it is this near to it.
 _EPISODE_MARGIN_US = 60 * SECOND_US
-#: After a start, the recorders need this long to show that an episode still lasts.
+#: How long the recorders are given to show that an episode lasts, as after a start.
 _START_S = 10.0
 #: Faults are gathered into one message, and for longer while they keep coming.
 _GATHER_S = (2.0, 300.0)
@@ -81,6 +81,7 @@ class Messages:
             self._gather(change)
         elif not change.get("drill"):
             self._follow_episode(change)
+            self._close_episodes()
 
     def _follow_episode(self, change: dict[str, Any]) -> None:
         time_us = as_us(datetime.fromisoformat(change["utc"])) if change["utc"] else now_us()
@@ -109,6 +110,8 @@ class Messages:
             episode["end_us"] = max(episode["end_us"], time_us)
             if is_raised and level > episode["level"]:
                 episode["level"] = level
+                if not level:  # Only a latch may show of it, and the others' are about to.
+                    self._closing_from_s = time.monotonic() + _START_S
                 self._tell_rise(change, f"episode-{episode['start_us']}", level)
 
     def _tell_rise(self, change: dict[str, Any], key: str, level: int) -> None:
@@ -170,15 +173,17 @@ class Messages:
         untold[:] = [*untold[-_MOST_UNTOLD:], fault]
         self._stored.changed()
 
+    def _close_episodes(self) -> None:
+        for episode in (each for each in self._stored.episodes if each["is_open"]):
+            if self._is_raised():
+                self._closing_from_s = 0
+            elif time.monotonic() > self._closing_from_s:
+                episode["is_open"] = False
+                self._stored.changed()
+
     def tick(self) -> None:
         now_s = time.monotonic()
-        lasting = [each for each in self._stored.episodes if each["is_open"]]
-        if lasting and now_s > self._closing_from_s and not self._is_raised():
-            for episode in lasting:
-                episode["is_open"] = False
-            self._stored.changed()
-        elif lasting and self._is_raised():
-            self._closing_from_s = 0
+        self._close_episodes()
         self._watch_problems(now_s)
         if self._stored.untold and now_s - self._gathering_from_s >= self._gather_s:
             self._told_s = now_s

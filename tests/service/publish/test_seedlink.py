@@ -158,6 +158,9 @@ def test_a_ring_of_version_1_reads(tmp_path, open_ring):
     path = tmp_path / "XX.A.ring"
     path.write_bytes((Path(__file__).parents[1] / "version-1/XX.A.ring").read_bytes())
     assert session({"XX.A": open_ring(path)}, "DATA 0")[1] == [(0, "A..HNN"), (1, "A..HNZ")]
+    order = (Path(__file__).parents[1] / "version-1/XX.A.order").read_bytes()
+    path.with_suffix(".order").write_bytes(order)
+    assert session({"XX.A": open_ring(path)}, "DATA 0")[1] == [(5, "A..HNN"), (9, "A..HNZ")]
 
 
 def test_info_is_xml_in_log_records(rings):

@@ -179,7 +179,12 @@ def test_what_happens_while_unplugged_or_killed_is_fetched_afterwards(site):
     with host.Recorder(rig.link) as recorder:
         until(lambda: [event["downloaded"] for event in recorder.events()] == [True, True])
 
-    assert [each["alert_level"] for each in served.get("earthquakes")["earthquakes"]] == [1, 2]
+    until(lambda: len({each["name"] for each in controller.of("earthquake")}) == 2)
+    earthquakes = served.get("earthquakes")["earthquakes"]
+    assert [each["ground"]["intensity"] for each in earthquakes] == [
+        second["intensity"],
+        first["intensity"],
+    ]
 
     served.stop()
     until(lambda: controller.last("service")["utc"] and not controller.last("service")["online"])

@@ -1,4 +1,5 @@
 import asyncio
+import shutil
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -37,3 +38,15 @@ def test_overlapping_events_are_one_earthquake_in_whatever_order_they_come(tmp_p
         4,
     )
     assert len(first["events"]) == 4 and len(list(folder.glob("earthquakes/*"))) == 2
+
+
+def test_an_entry_of_version_1_reads_and_a_newer_one_is_left_alone(tmp_path):
+    for name in ("20261225T095311Z", "20261226T000000Z"):
+        (folder := tmp_path / "earthquakes" / name).mkdir(parents=True)
+        shutil.copy(Path(__file__).parents[1] / "version-1/earthquake.json", folder / "entry.json")
+    newer = folder / "entry.json"
+    newer.write_text(newer.read_text().replace('"version": 1', '"version": 2'))
+    archive = EarthquakeArchive(tmp_path)
+    asyncio.run(archive.load())
+    (earthquake,) = asyncio.run(archive.listing("", 50))
+    assert (earthquake["recorders"], earthquake["alert_level"]) == (["p"], 3)

@@ -29,6 +29,7 @@ class Site:
         )
 
     def alert(self, minute, level, late=False):
+        self.wait(0, 0 if late else level)
         self.take("alert", minute, level=level, late=late, current_level=0 if late else level)
 
     def wait(self, seconds, level=0, latched=()):
@@ -71,7 +72,8 @@ def test_an_episode_and_its_rises_are_told_once_and_an_aftershock_again(tower):
 
 
 def test_a_relay_without_an_alert_is_told_but_not_a_drill(tower):
-    for minute, drill in ((1, True), (2, False)):
+    for minute, drill in ((1, True), (2, False), (2, False)):
+        tower.wait(6, latched=[1])
         tower.take("relay", minute, relay=1, relay_name="Lifts", active=True, drill=drill)
     assert [each["body"] for each in tower.sent] == [
         "Roof operated relay 1 (Lifts) at 2026-01-01 00:02:00 UTC."
