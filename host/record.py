@@ -232,7 +232,8 @@ def _north_and_east(record: Record) -> Floats:
     angles = np.radians(np.array(azimuths_deg, float))
     if abs(np.sin(angles[1] - angles[0])) < 0.5:
         raise BadInput("the record cannot be rotated: its horizontals point nearly the same way")
-    return np.linalg.solve(np.c_[np.cos(angles), np.sin(angles)], [each.acc_gal for each in pair])
+    axes = np.c_[np.cos(angles), np.sin(angles)]
+    return np.asarray(np.linalg.solve(axes, [each.acc_gal for each in pair]), float)
 
 
 def channel_code(record: Record, name: str) -> str:

@@ -139,6 +139,10 @@ class RecorderMaxima(TypedDict):
     alert_level: int
     alert_acc_gal: float
     structures: list[StructureResponse]
+    p_wave_gal: float | None
+    pd_cm: float | None
+    tau_c_s: float | None
+    standardised_cav_cm_s: float | None
 
 
 class Identity(TypedDict):
@@ -172,6 +176,7 @@ class HealthStatus(TypedDict):
 
 class RelayStatus(TypedDict):
     relay: int
+    name: str
     active: bool
     latched: bool
     drill: bool
@@ -229,6 +234,10 @@ class EventSummary(TypedDict):
     pgv_cm_s: float
     pgd_cm: float
     si_cm_s: float
+    p_wave_gal: float | None
+    pd_cm: float | None
+    tau_c_s: float | None
+    standardised_cav_cm_s: float | None
     clipped: bool
     complete: bool
     late_start: bool

@@ -21,6 +21,11 @@ def is_square(directions: "Sequence[str]") -> bool:
     return sorted(axes) == [0, 1, 2]
 
 
+def is_reversed(directions: "Sequence[str]", channel: int) -> bool:
+    """Whether the output that becomes ns, ew or ud points south, west or down."""
+    return DIRECTIONS[2 * channel + 1] in directions
+
+
 class Mounting:
     def __init__(self, directions: "Sequence[str]") -> None:
         # For each output: its channel, and -1 if it is reversed.

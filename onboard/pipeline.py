@@ -21,6 +21,7 @@ from onboard.figures import (
 from onboard.ground import ROW_BYTES, correct
 from onboard.maxima import cell_reaches, grade, track
 from onboard.measures import Measures
+from onboard.mounting import UPRIGHT, Mounting
 from onboard.settings import ChainSettings
 from onboard.viper import micropython
 
@@ -41,7 +42,10 @@ class Plan:
         settings.check()
         self.rate_hz = rate_hz = settings.rate_hz
         servo = settings.sensor == "servo" and settings.correction
+        directions = tuple(settings.mounting)
+        self.mounting = None if directions == UPRIGHT else Mounting(directions)
         self.input: object = (
+            directions,
             rate_hz,
             settings.sensor,
             servo and (settings.natural_frequency_mhz, settings.damping_milli),
@@ -118,6 +122,8 @@ class Pipeline:
         self._structures = plan.structures
         self._limits = plan.limits
         self._measures = plan.measures
+        #: None if the sensor is upright. Otherwise its counts go through this before `process`.
+        self.mounting = plan.mounting
         self._hold_s = plan.hold_s
         self._frames_to_second = max(self._frames_to_second * plan.rate_hz // self._rate_hz, 1)
         self._pass_frames = _PASS_FRAMES * plan.rate_hz // 200

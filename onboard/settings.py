@@ -1,6 +1,7 @@
 """The settings of the chain and of the trigger, with their ranges. All numbers are integers."""
 
 from onboard.figures import MAX_STRUCTURES
+from onboard.mounting import UPRIGHT, is_square
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ class ChainSettings:
         alert_hold_s: int = 60,
         structures: "Sequence[Sequence[int]]" = (),
         measures: "Sequence[str]" = (),
+        mounting: "Sequence[str]" = UPRIGHT,
     ) -> None:
         self.rate_hz = rate_hz
         self.sensor = sensor
@@ -41,6 +43,7 @@ class ChainSettings:
         self.alert_hold_s = alert_hold_s
         self.structures = structures
         self.measures = measures
+        self.mounting = mounting
 
     def check(self) -> None:
         """Raise ValueError, naming the setting and its range, unless the chain can run so."""
@@ -59,6 +62,8 @@ class ChainSettings:
         for period_ms, damping_milli in self.structures:
             _check("a structure's period_ms", period_ms, 100, 10_000)
             _check("a structure's damping_milli", damping_milli, 10, 300)
+        if not is_square(self.mounting):
+            raise ValueError("mounting must be three directions along different axes")
         for measure in self.measures:
             if measure not in ("p_wave", "si", "cav"):
                 raise ValueError("measures must be among p_wave, si and cav, not %r" % (measure,))

@@ -16,7 +16,7 @@ from simulator.device.faults import SENSOR_KEYS, FaultInjector, fault_kind, read
 from simulator.device.flash import Flash
 from simulator.device.hardware import SECOND_NS, BoardModel, Hardware
 from simulator.device.outputs import HealthChange, RelayChange
-from simulator.device.provisioning import checked_settings, store_settings
+from simulator.device.provisioning import checked_settings, store_settings, stored_mounting
 from simulator.device.state_folder import StateFolder
 from simulator.device.virtual_port import VirtualPort
 from simulator.engines.processors import ENGINES
@@ -87,6 +87,7 @@ class VirtualRecorder:
             flash = Flash(model.store_kib * 1024, folder)
             if wanted:
                 store_settings(flash, wanted)
+            stated = stored_mounting(flash) | stated
             self.hardware = Hardware(
                 model,
                 Adc(seed=seed, start_s=start_ns / SECOND_NS),

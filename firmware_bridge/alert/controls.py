@@ -1,5 +1,6 @@
 """All that the rest of the firmware may do to the alert path. Each keeps it out for a moment."""
 
+import onboard
 from firmware_bridge import protocol
 from firmware_bridge.alert import notes
 from firmware_bridge.alert.path import AlertPath
@@ -22,10 +23,13 @@ if TYPE_CHECKING:
 class AlertPlan:
     """New settings, worked out while the alert path runs on with the old."""
 
-    def __init__(self, path: AlertPath, settings: Settings) -> None:
+    def __init__(self, path: AlertPath, settings: Settings, running: Settings) -> None:
         self.settings = settings
         self.chain = path.chain.prepare(rules.chain_settings(settings))
         self.trigger = rules.trigger_settings(settings)
+        #: Under a new mounting, no rest level is known any more.
+        self.remounts = rules.mounting(settings) != rules.mounting(running)
+        self.fresh_trigger = onboard.Trigger(self.trigger) if self.remounts else None
         self.relays = relay_rules(settings)
         self.block_frames: int = settings["sampling.rate_hz"] // BLOCKS_PER_SECOND
         self.trigger_class: int = settings["trigger.long_period_class"]
@@ -167,12 +171,13 @@ class AlertControls:
         with path:
             if path.queue.waiting():
                 return False
+            path.trigger = plan.fresh_trigger or path.trigger
             path.trigger.configure(plan.trigger)
             # In mid-shaking there is no level at rest to settle on, so the known one is kept.
             resumes = plan.chain.blinds and path.chain.settled() and self.is_shaking()
             path.chain.read_rest(rest)
             path.chain.apply(plan.chain)
-            if resumes:
+            if resumes and not plan.remounts:
                 path.chain.resume(rest)
             self.blindings += plan.chain.blinds
             path.relays.apply(plan.relays)

@@ -25,6 +25,7 @@ from firmware_bridge.board import (
 from firmware_bridge.buffers import zeros
 from firmware_bridge.settings import Settings, rules
 from onboard import figures
+from onboard.mounting import Mounting
 from onboard.viper import const, micropython
 
 _BLOCK_MS = const(50)
@@ -102,6 +103,8 @@ class AlertPath:
         counts = self._counts
         if note & notes.LOST:
             self._stand_in()
+        elif chain.mounting:
+            self._turn_upright(chain.mounting)
         elif clipped := self.board.clipped_channels():
             chain.note_clipped(clipped)
         if self.calibration.active:
@@ -112,6 +115,12 @@ class AlertPath:
             chain.process(counts, self.block_frames)
             self.trigger.process(counts, self.block_frames)
         return self._judge(chain.alert_level()) | note
+
+    def _turn_upright(self, mounting: Mounting) -> None:
+        """From here on, the counts are ns, ew and ud for every part, the stored ones too."""
+        mounting.turn(self._counts, self.block_frames)
+        if clipped := self.board.clipped_channels():
+            self.chain.note_clipped(mounting.channels(clipped))
 
     def _stand_in(self) -> None:
         """Time must go on, so rest stands in. A held sample would be a false push on the ground."""

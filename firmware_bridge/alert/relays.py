@@ -22,6 +22,11 @@ _FIGURES = {
     "class": figures.LONG_PERIOD_CLASS,
     "horizontal": figures.ALERT_ACC,
     "vertical": figures.PGA_UD,
+    "p_wave": figures.P_WAVE,
+    "pd": figures.PD,
+    "si": figures.SI,
+    "pgv": figures.PGV,
+    "cav": figures.CAV,
 }
 
 

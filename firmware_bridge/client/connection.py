@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from firmware_bridge import protocol
 from firmware_bridge.client.errors import LocalError, PeerError
 from firmware_bridge.client.frames import Frame, FrameReader, Junk
-from firmware_bridge.client.words import State, unpack_words
+from firmware_bridge.client.words import State, unpack_with_measures
 from onboard import figures
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def decode(frame: Frame) -> Reply | Streamed | None:
             raise PeerError("a reply is not a JSON object") from error
     state, rest = State.from_bytes(frame.payload), frame.payload[_STATE_BYTES:]
     if frame.kind == protocol.MAXIMA:
-        return Maxima(frame.sequence, state, unpack_words(rest, figures.FIGURE_COUNT))
+        return Maxima(frame.sequence, state, unpack_with_measures(rest, figures.FIGURE_COUNT))
     if frame.kind == protocol.STATE:
         return StateChange(frame.sequence, state)
     if len(rest) % 6:

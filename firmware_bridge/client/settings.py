@@ -184,14 +184,21 @@ def parts(held: Mapping[str, Any], force: bool = False) -> Iterator[dict[str, An
     yield {"part": number, "values": values} | ({"force": True} if force else {})
 
 
-def preload(files: Any, changes: Mapping[str, Any], board_schema: Schema = ()) -> None:
-    """Change the settings in a file system (see `Board.mount`) that no firmware is running on."""
+def stored_settings(files: Any, board_schema: Schema = ()) -> Settings:
+    """The settings in a file system (see `Board.mount`) that no firmware is running on."""
     disk = Disk(lambda: None)
-    disk.attach(files)
+    disk.files = files  # Not `attach`, which would write.
     try:
-        stored = load_settings(disk, Settings(board_schema))
+        return load_settings(disk, Settings(board_schema))
     except ValueError as error:
         raise LocalError(f"the stored settings cannot be read: {error}") from None
+
+
+def preload(files: Any, changes: Mapping[str, Any], board_schema: Schema = ()) -> None:
+    """Change the settings in such a file system."""
+    disk = Disk(lambda: None)
+    disk.attach(files)
+    stored = stored_settings(files, board_schema)
     for _ in draft_settings(disk, checked(to_wire(changes, board_schema), stored)):
         pass
     commit_settings(disk)

@@ -137,10 +137,10 @@ def read_event(data: bytes, board_schema: Schema = ()) -> StoredEvent:
         raise PeerError("it holds no readable summary")
     event.settings = _event_settings(held, board_schema)
     last = by_tag[layout.TAG_SUMMARY][-1]
-    summary = words.unpack_words(last.payload, layout.SUMMARY_WORDS)
+    summary = words.unpack_with_measures(last.payload, layout.SUMMARY_WORDS)
     event.summary = words.describe_summary(summary)
     for chunk in by_tag[layout.TAG_MAXIMA][-1:]:
-        maxima = words.unpack_words(chunk.payload, figures.FIGURE_COUNT)
+        maxima = words.unpack_with_measures(chunk.payload, figures.FIGURE_COUNT)
         event.maxima = words.describe_maxima(maxima, event.settings)
     rate_hz, frames = event.summary["rate_hz"], summary[layout.FRAMES]
     _join_samples(event, by_tag[layout.TAG_SAMPLES], frames, rate_hz // BLOCKS_PER_SECOND)
@@ -190,7 +190,7 @@ _SETTINGS_OF_FORMAT_1 = [
 def read_lost(page: bytes) -> list[dict[str, Any]]:
     """The summaries on one page of the journal `lost`."""
     return [
-        words.describe_summary(words.unpack_words(chunk.payload, layout.SUMMARY_WORDS))
+        words.describe_summary(words.unpack_with_measures(chunk.payload, layout.SUMMARY_WORDS))
         for chunk in _entries(page, layout.TAG_SUMMARY)
     ]
 

@@ -58,6 +58,12 @@ def unpack_words(data: bytes, count: int, offset: int = 0) -> tuple[int, ...]:
     return struct.unpack_from(f"<{count}i", data, offset)
 
 
+def unpack_with_measures(data: bytes, count: int) -> tuple[int, ...]:
+    """Figures or a summary of `count` words, and then the measures, if the firmware gave them."""
+    longer = count + layout.MEASURE_WORDS
+    return unpack_words(data, longer if len(data) >= 4 * longer else count)
+
+
 def utc_text(moment: datetime | None) -> str | None:
     if moment is None:
         return None
@@ -177,6 +183,13 @@ def _peaks(words: Sequence[int]) -> dict[str, Any]:
     }
 
 
+def _measures(words: Sequence[int]) -> dict[str, float | None]:
+    """Each is None if no relay asks for it, or if there was nothing to measure."""
+    keys = ("p_wave_gal", "pd_cm", "tau_c_s", "standardised_cav_cm_s")
+    found = {key: word / figures.SCALE for key, word in zip(keys, words) if word}
+    return {key: found.get(key) for key in keys}
+
+
 def describe_maxima(words: Sequence[int], settings: Mapping[str, Any]) -> dict[str, Any]:
     """The JSON of `yure replay`. `settings` are flat and in the users' units."""
     sva_cm_s = [word / figures.SCALE for word in words[figures.SVA : figures.STRUCTURE]]
@@ -208,6 +221,7 @@ def describe_maxima(words: Sequence[int], settings: Mapping[str, Any]) -> dict[s
         **_peaks(words),
         "alert_acc_gal": words[figures.ALERT_ACC] / figures.SCALE,
         "structures": structures,
+        **_measures(words[figures.P_WAVE :]),
     }
 
 
@@ -226,6 +240,7 @@ def describe_summary(words: Sequence[int]) -> dict[str, Any]:
         "duration_s": words[layout.FRAMES] / stamp.rate_hz,
         "complete": bool(marks & layout.COMPLETE),
         **peaks,
+        **_measures(words[layout.SUMMARY_WORDS :]),
         "pga_gal": max(pga_gal["horizontal"], pga_gal["ud"]),
         "long_period_class": words[layout.FIGURES + figures.LONG_PERIOD_CLASS],
         "rate_hz": stamp.rate_hz,

@@ -20,7 +20,7 @@ class AlertCommands:
         self._alert, self._selftest, self._log = alert, selftest, log
 
     def ask_maxima(self, fields: "Fields") -> "Answer":
-        maxima = zeros("i", figures.FIGURE_COUNT)
+        maxima = zeros("i", figures.FULL_COUNT)
         self._alert.read_maxima(one_of(fields, "span", _SPANS), maxima)
         return {}, bytes(maxima)
 

@@ -71,7 +71,7 @@ class SettingsCommands:
             return {"changed": 0}
         yield
         tidy_heap()  # The plan stays for good, so litter must not scatter it.
-        plan = AlertPlan(alert.path, settings)
+        plan = AlertPlan(alert.path, settings, alert.settings)
         yield
         needs_calm = alert.would_blind(plan) and not force
         self._require_moment(needs_calm)

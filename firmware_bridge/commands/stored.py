@@ -5,6 +5,7 @@ from firmware_bridge.commands.fields import byte_range, integer, one_of
 from firmware_bridge.protocol import Refusal
 from firmware_bridge.recording.events import EventSchedule
 from firmware_bridge.recording.flash_queue import FlashQueue
+from firmware_bridge.storage import layout
 from firmware_bridge.storage.events import EventStore
 from firmware_bridge.storage.log import Log
 
@@ -47,12 +48,13 @@ class StoredCommands:
             raise Refusal("store_failed", "the flash could not be read at start-up")
         while store.unread:
             yield
-        sizes, summaries = [], b""
+        sizes, summaries, measures = [], b"", b""
         for event_id in sorted([n for n in store.ids() if n > after])[:_EVENTS_A_REPLY]:
             summary, size = store.summary(event_id)
             sizes.append(size)
-            summaries += bytes(summary)
-        return {"sizes": sizes}, summaries
+            summaries += bytes(summary)[: layout.SUMMARY_BYTES]
+            measures += bytes(summary)[layout.SUMMARY_BYTES :]
+        return {"sizes": sizes}, summaries + measures
 
     def ask_events_read(self, fields: "Fields") -> "Steps":
         offset, count = byte_range(fields)

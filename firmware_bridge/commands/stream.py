@@ -40,7 +40,7 @@ class Stream:
         self._first_words = zeros("i", protocol.STATE_WORDS)
         self._samples = bytearray(_STATE_END + 60 * (_SAMPLE_BLOCKS + LONGEST_BLOCKS) + CRC_BYTES)
         self._samples_end = self._sample_blocks = 0
-        self._maxima = zeros("i", figures.FIGURE_COUNT)
+        self._maxima = zeros("i", figures.FULL_COUNT)
         self._message = bytearray(_STATE_END + 4 * len(self._maxima) + CRC_BYTES)
         self._sequence = 0
 

@@ -8,6 +8,7 @@ from firmware_bridge.alert import notes
 from firmware_bridge.alert.controls import AlertControls
 from firmware_bridge.buffers import zeros
 from firmware_bridge.recording.reader import Stretch
+from firmware_bridge.settings.rules import mounting
 from firmware_bridge.storage.alert_mark import HELD_SHIFT, LEVEL_SHIFT, SELFTEST_SHIFT, AlertMark
 from firmware_bridge.storage.state import State
 from onboard.viper import const
@@ -31,8 +32,13 @@ class RestartMemory:
         self._credit_s = _MOST_CREDIT_S
         self._rest = zeros("i", 3)
         self._rest_wait_s = 0
+        self._settings = alert.settings
 
     def follow(self, stretch: Stretch) -> None:
+        if stretch.settings is not self._settings:
+            if mounting(stretch.settings) != mounting(self._settings):
+                self._state.rest, self._state.unsaved, self._rest_wait_s = [], True, 0
+            self._settings = stretch.settings
         if stretch.ends_second:
             if self._credit_s < _MOST_CREDIT_S:
                 self._credit_s += 1

@@ -9,8 +9,9 @@ from firmware_bridge.protocol import Refusal
 from firmware_bridge.recording.events import EventSchedule
 from firmware_bridge.recording.reader import Stretch
 from firmware_bridge.settings import RELAYS
-from firmware_bridge.settings.rules import low_corner_ppm
+from firmware_bridge.settings.rules import low_corner_ppm, mounting
 from firmware_bridge.storage.log import Log
+from onboard.mounting import is_reversed
 from onboard.viper import const
 
 TYPE_CHECKING = False
@@ -129,6 +130,8 @@ class SelfTest:
         variance_milli = 1000 * (heard.frames * heard.squares - heard.total**2) // heard.frames**2
         variance_mgal2 = variance_milli * gain_ppm**2 // (1000 * 32_768**2)
         gain_milli = self._rise_milli(n) * gain_ppm // (32_768 * settings["sensor.calibration_gal"])
+        if is_reversed(mounting(settings), n):  # The step goes the output's own way.
+            gain_milli = -gain_milli
         checks = (
             ("gain", abs(abs(gain_milli) - 1000) > 10 * settings["health.gain_percent"]),
             ("polarity", gain_milli < -100),

@@ -10,7 +10,7 @@ from firmware_bridge.alert.controls import AlertControls
 from firmware_bridge.buffers import gather, start_gathering, zeros
 from firmware_bridge.recording.reader import Stretch
 from firmware_bridge.settings import Settings
-from firmware_bridge.settings.rules import low_corner_ppm, to_counts
+from firmware_bridge.settings.rules import low_corner_ppm, mounting, to_counts
 from onboard.viper import const
 
 _WINDOW_S = const(16)
@@ -105,9 +105,13 @@ class SensorWatch:
 
     def _configure(self, settings: Settings) -> None:
         self._stuck_s = settings["health.stuck_s"]
-        sensor = (low_corner_ppm(settings), to_counts(settings, "health.drift_gal"))
+        sensor = (
+            low_corner_ppm(settings),
+            to_counts(settings, "health.drift_gal"),
+            mounting(settings),
+        )
         if sensor != self._sensor:
-            self._corner_ppm, self._drift_counts = sensor
+            self._corner_ppm, self._drift_counts, _ = sensor
             self.accept_position()
         self._sensor, self._settings = sensor, settings
 

@@ -22,11 +22,11 @@ class OpenEvent:
     """One event on its way to the flash. A long shaking is a row of them."""
 
     def __init__(self, stamp: "array[int]", event_id: int, settings: Settings) -> None:
-        self.summary = zeros("i", layout.SUMMARY_WORDS)
+        self.summary = zeros("i", layout.LONG_SUMMARY_WORDS)
         copy_words(self.summary, stamp, protocol.STAMP_WORDS)
         self.summary[layout.ID] = event_id
         self.summary[layout.GROUP] = event_id
-        self.maxima = zeros("i", figures.FIGURE_COUNT)
+        self.maxima = zeros("i", figures.FULL_COUNT)
         self.settings = settings
         #: The position of its first frame in the pre-trigger memory, and how many it has.
         self.first = 0
@@ -146,6 +146,8 @@ class EventSchedule:
             self._alert.read_maxima(figures.EVENT, event.maxima)
         for i in range(layout.SUMMARY_FIGURES):
             event.summary[layout.FIGURES + i] = event.maxima[i]
+        for i in range(layout.MEASURE_WORDS):
+            event.summary[layout.SUMMARY_WORDS + i] = event.maxima[figures.P_WAVE + i]
 
     def end(self, whole: bool = True) -> None:
         """End the current event here, whatever comes next."""

@@ -46,7 +46,7 @@ class EventWriter:
     ) -> None:
         self._disk, self._store, self._memory, self._schedule = disk, store, memory, schedule
         self._stamp, self._serial = stamp, serial
-        self._written_maxima = zeros("i", figures.FIGURE_COUNT)
+        self._written_maxima = zeros("i", figures.FULL_COUNT)
         self._file: Any = None
         self._no_room_at_s = -1
         self._forget_file()
@@ -162,10 +162,10 @@ class EventWriter:
         disk = self._disk
         self._schedule.measure(event)
         if event.maxima != self._written_maxima:
-            copy_words(self._written_maxima, event.maxima, figures.FIGURE_COUNT)
+            copy_words(self._written_maxima, event.maxima, figures.FULL_COUNT)
             self._size += disk.write_words(self._file, layout.TAG_MAXIMA, event.maxima)
         event.summary[layout.FRAMES] = self._written_frames
-        self._size += disk.write_words(self._file, layout.TAG_SUMMARY, event.summary)
+        self._size += disk.write_summary(self._file, event.summary)
         self._file.flush()
         self._synced_frames = self._written_frames
 

@@ -3,12 +3,17 @@
 import onboard
 from firmware_bridge.settings.schema import (
     CHANNELS,
+    OUTPUTS,
     RELAYS,
     STEP_SOURCES,
     STRUCTURE_SOURCES,
     STRUCTURES,
 )
 from firmware_bridge.settings.values import SettingError, Settings
+from onboard.mounting import is_square
+
+#: What the chain has to compute for a source, beyond its usual figures.
+_MEASURES = {"p_wave": "p_wave", "pd": "p_wave", "si": "si", "cav": "cav"}
 
 
 def _require(holds: object, key: str, rule: str) -> None:
@@ -49,6 +54,8 @@ def check(settings: Settings) -> None:
     """Raise SettingError if the values, each in its range, do not work together."""
     _check_channels(settings)
     _check_relays(settings)
+    rule = "must hold one of north and south, one of east and west, and one of up and down"
+    _require(is_square(mounting(settings)), "mounting.x, y and z", rule)
     for structure in STRUCTURES:
         key = "structure.%s.period_s" % structure
         _require(not 0 < settings[key] < 100, key, "must be from 0.1 to 10, or 0 for off")
@@ -71,12 +78,17 @@ def watched_structures(settings: Settings) -> "list[str]":
     return [number for number in STRUCTURES if settings["structure.%s.period_s" % number]]
 
 
+def mounting(settings: Settings) -> "tuple[str, ...]":
+    return tuple([settings["mounting." + output] for output in OUTPUTS])
+
+
 def chain_settings(settings: Settings) -> "onboard.ChainSettings":
     structures = [
         (settings["structure.%s.period_s" % number], settings["structure.%s.damping" % number])
         for number in watched_structures(settings)
     ]
     steps_mgal = [settings["alert.step%d_gal" % step] for step in (1, 2, 3, 4)]
+    sources = [settings["relay.%s.source" % relay] for relay in RELAYS]
     return onboard.ChainSettings(
         rate_hz=settings["sampling.rate_hz"],
         sensor=settings["sensor.type"],
@@ -89,6 +101,8 @@ def chain_settings(settings: Settings) -> "onboard.ChainSettings":
         alert_uses_class=settings["alert.uses_class"],
         alert_hold_s=settings["alert.hold_s"],
         structures=tuple(structures),
+        measures=[_MEASURES[source] for source in sources if source in _MEASURES],
+        mounting=mounting(settings),
     )
 
 

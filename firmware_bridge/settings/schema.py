@@ -8,6 +8,8 @@ and the default may then be a tuple with one value for each. The rule is, for a
 - FLAG: nothing.
 """
 
+from onboard.mounting import DIRECTIONS
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -21,13 +23,16 @@ TEXT = "text"
 FLAG = "flag"
 
 CHANNELS = ("ns", "ew", "ud")
+#: The sensor's outputs, which are wired to the converter's first, second and third input.
+OUTPUTS = ("x", "y", "z")
 RELAYS = ("1", "2", "3", "4")
 STRUCTURES = ("1", "2", "3", "4", "5", "6", "7", "8")
 MEMBERS = {"channel": CHANNELS, "trigger": CHANNELS, "relay": RELAYS, "structure": STRUCTURES}
 
 STEP_SOURCES = ("level", "class", "band")
 STRUCTURE_SOURCES = ("sd", "sv", "sa")
-_SOURCES = ("off", "horizontal", "vertical") + STEP_SOURCES + STRUCTURE_SOURCES
+_GROUND_SOURCES = ("p_wave", "pd", "si", "pgv", "cav")
+_SOURCES = ("off", "horizontal", "vertical") + STEP_SOURCES + STRUCTURE_SOURCES + _GROUND_SOURCES
 
 SCHEMA: "tuple[Row, ...]" = (
     ("station.network", CODE, "XX", 1, 2),
@@ -38,6 +43,9 @@ SCHEMA: "tuple[Row, ...]" = (
     ("station.longitude_deg", NUMBER, 0, -180_000_000, 180_000_000, 6),
     ("station.elevation_m", NUMBER, 0, -120_000, 90_000, 1),
     ("station.azimuth_deg", NUMBER, 0, 0, 3599, 1),
+    ("mounting.x", CHOICE, "north", DIRECTIONS),
+    ("mounting.y", CHOICE, "east", DIRECTIONS),
+    ("mounting.z", CHOICE, "up", DIRECTIONS),
     ("sampling.rate_hz", CHOICE, 200, (100, 200)),
     ("sensor.type", CHOICE, "servo", ("servo", "flat")),
     ("sensor.natural_frequency_hz", NUMBER, 5000, 1000, 50_000, 3),
@@ -68,6 +76,7 @@ SCHEMA: "tuple[Row, ...]" = (
     ("alert.step4_gal", NUMBER, 400_000, 1000, 1_000_000, 3),
     ("alert.uses_class", FLAG, True),
     ("alert.hold_s", NUMBER, 60, 1, 3600, 0),
+    ("relay.*.name", TEXT, "", 0, 48),
     ("relay.*.source", CHOICE, "level", _SOURCES),
     ("relay.*.threshold", NUMBER, (1000, 2000, 3000, 4000), 10, 10_000_000, 3),
     ("relay.*.band", NUMBER, 1, 1, 7, 0),

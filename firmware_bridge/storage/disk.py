@@ -86,6 +86,15 @@ class Disk:
         end = pack_words(self.chunk, layout.CHUNK_HEAD_BYTES, words, len(words))
         return self.write_chunk(file, tag, end)
 
+    def write_summary(self, file: "Any", summary: "array[int]") -> int:
+        """Without the measures if all are off, so that older firmware can still read it."""
+        count = layout.SUMMARY_WORDS
+        for at in range(count, layout.LONG_SUMMARY_WORDS):
+            if summary[at]:
+                count = layout.LONG_SUMMARY_WORDS
+        end = pack_words(self.chunk, layout.CHUNK_HEAD_BYTES, summary, count)
+        return self.write_chunk(file, layout.TAG_SUMMARY, end)
+
     def write_json(self, file: "Any", tag: int, document: "dict[str, Any]") -> int:
         text = to_json(document)
         if len(text) > layout.MAX_PAYLOAD_BYTES:

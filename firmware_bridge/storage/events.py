@@ -30,6 +30,7 @@ _RANK = const(2)
 #: The bytes, doubled, plus one if it was downloaded.
 _SIZE = const(3)
 _ROW = const(4)
+_SUMMARY_LENGTHS = (layout.SUMMARY_BYTES, 4 * layout.LONG_SUMMARY_WORDS)
 
 
 def rank_of(summary: "array[int]") -> int:
@@ -91,17 +92,18 @@ class EventStore:
 
     def _last_summary(self, path: str, event_id: int) -> "tuple[array[int], int]":
         """The newest good summary in the file, and the size of the file."""
-        summary = zeros("i", layout.SUMMARY_WORDS)
+        summary = zeros("i", layout.LONG_SUMMARY_WORDS)
         summary[layout.MARKS] = layout.DAMAGED
         size = 1
         for _ in range(2):  # A passing error would rank the main shock lowest.
             try:
                 with self._disk.open(path, "rb") as file:
                     size = file.seek(0, 2)
-                    file.seek(max(0, size - layout.SUMMARY_BYTES - layout.CHUNK_EXTRA_BYTES))
-                    if not self._read_summaries(file, summary):
-                        file.seek(0)  # The end is torn or damaged: take the summary before it.
-                        self._read_summaries(file, summary)
+                    # If the end is torn or damaged, take the summary before it.
+                    for length in _SUMMARY_LENGTHS + (size,):
+                        file.seek(max(0, size - length - layout.CHUNK_EXTRA_BYTES))
+                        if self._read_summaries(file, summary):
+                            break
                 break
             except OSError:
                 pass  # Listed as damaged, and left for someone to rescue.
@@ -114,9 +116,9 @@ class EventStore:
             tag, payload = read_chunk(file, self._disk.chunk)
             if not tag:
                 return found
-            if tag == layout.TAG_SUMMARY and len(payload) == layout.SUMMARY_BYTES:
+            if tag == layout.TAG_SUMMARY and len(payload) in _SUMMARY_LENGTHS:
                 found = True
-                for i in range(layout.SUMMARY_WORDS):
+                for i in range(len(payload) // 4):
                     summary[i] = struct.unpack_from("<i", payload, 4 * i)[0]
                 self._disk.pause()
 
@@ -243,7 +245,7 @@ class EventStore:
         """List and count it once, however often its eviction is tried."""
         if summary[layout.ID] != self._noted_id:
             with self.lost.open() as file:
-                self._disk.write_words(file, layout.TAG_SUMMARY, summary)
+                self._disk.write_summary(file, summary)
             self._noted_id = summary[layout.ID]
             self.count_lost(summary)
 

@@ -58,13 +58,15 @@ class Listings:
 
     def _page_after(self, event_id: int) -> Entries:
         reply = self._link.ask("events.list", after=event_id)
-        return [
-            words.describe_summary(
-                words.unpack_words(reply.attachment, layout.SUMMARY_WORDS, n * layout.SUMMARY_BYTES)
-            )
-            | {"size_bytes": size}
-            for n, size in enumerate(reply.fields["sizes"])
-        ]
+        sizes, entries = reply.fields["sizes"], []
+        # All the summaries come first, and then each one's measures, unless the firmware is older.
+        measures = reply.attachment[len(sizes) * layout.SUMMARY_BYTES :]
+        for n, size in enumerate(sizes):
+            own = reply.attachment[n * layout.SUMMARY_BYTES :][: layout.SUMMARY_BYTES]
+            own += measures[4 * layout.MEASURE_WORDS * n :]
+            summary = words.unpack_with_measures(own, layout.SUMMARY_WORDS)
+            entries.append(words.describe_summary(summary) | {"size_bytes": size})
+        return entries
 
     def _dated(self, events: Entries) -> Entries:
         unknown = {each["boot"] for each in events if not each["start_utc"]} - self._boots.keys()

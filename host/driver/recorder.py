@@ -140,7 +140,10 @@ class Recorder:
     def describe(self, message: Streamed) -> dict[str, Any]:
         """A message of the stream, under the keys that `status` uses."""
         settings = self._shown_settings(message.state)
-        described = {"identity": self._identify(settings), **describe_state(message.state)}
+        described = {
+            "identity": self._identify(settings),
+            **describe_state(message.state, settings),
+        }
         if isinstance(message, Maxima):
             described["maxima"] = {"now": words.describe_maxima(message.figures, settings)}
         return described
@@ -346,7 +349,8 @@ class Recorder:
         return self._known
 
     def _maxima(self, span: str, settings: Mapping[str, Any]) -> RecorderMaxima:
-        figures = words.unpack_words(self._link.ask("maxima", span=span).attachment, FIGURE_COUNT)
+        attachment = self._link.ask("maxima", span=span).attachment
+        figures = words.unpack_with_measures(attachment, FIGURE_COUNT)
         return cast(RecorderMaxima, words.describe_maxima(figures, settings))
 
 

@@ -21,7 +21,7 @@ _MOST_BYTES = 1 << 18
 _WIDTH = 100
 #: A station's identity and its sensor's calibration, which a template leaves out.
 _OWN_KEYS = re.compile(
-    r"station\..*|channel\.\w+\.(gain|offset_counts)"
+    r"(station|mounting)\..*|channel\.\w+\.(gain|offset_counts)"
     r"|sensor\.(natural_frequency_hz|damping|calibration_gal)"
 )
 

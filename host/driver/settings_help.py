@@ -11,6 +11,10 @@ _MEANINGS = {
     "station.longitude_deg": "Longitude in degrees, east positive",
     "station.elevation_m": "Height of the sensor above sea level, in metres",
     "station.azimuth_deg": "Direction of the ns axis in degrees, clockwise from true north",
+    **{
+        f"mounting.{output}": f"Which way the sensor's {place} output points"
+        for output, place in (("x", "first"), ("y", "second"), ("z", "third"))
+    },
     "sampling.rate_hz": "Samples a second on each channel",
     "sensor.type": "The overdamped servo sensor, or a sensor whose response is flat",
     "sensor.natural_frequency_hz": "The servo sensor's natural frequency, in Hz",
@@ -41,10 +45,11 @@ _MEANINGS = {
     },
     "alert.uses_class": "Whether the long-period class also raises the level",
     "alert.hold_s": "Seconds below a step before the level falls",
+    "relay.*.name": "What the relay drives, shown wherever the relay is",
     "relay.*.source": "What operates the relay",
     "relay.*.threshold": (
-        "1 to 4 for level, class and band; gal for horizontal, vertical and sa; "
-        "cm/s for sv; cm for sd"
+        "1 to 4 for level, class and band; gal for horizontal, vertical, sa and p_wave; "
+        "cm/s for sv, si, pgv and cav; cm for sd and pd"
     ),
     "relay.*.band": "For the source band: 1 is the periods from 1 to 2 s, and so on",
     "relay.*.structure": "For the sources sd, sv and sa: the watched structure's number",

@@ -35,7 +35,7 @@ def gal_per_count(settings: Mapping[str, Any], channel: str) -> float:
     return settings[f"channel.{channel}.gain"] * 1000 / 32768
 
 
-def describe_state(state: State) -> dict[str, Any]:
+def describe_state(state: State, settings: Mapping[str, Any]) -> dict[str, Any]:
     """What every stream message tells, under the keys that `describe_status` gives it."""
     stamp = state.stamp
     return {
@@ -54,6 +54,7 @@ def describe_state(state: State) -> dict[str, Any]:
         "relays": [
             {
                 "relay": number,
+                "name": settings.get(f"relay.{number}.name", ""),
                 "active": number in state.operated,
                 "latched": number in state.latched,
                 "drill": number in state.drilled,
@@ -74,7 +75,7 @@ def describe_status(
             for channel, sixteenths in zip(CHANNELS, fields[name], strict=False)
         }
 
-    status = describe_state(state)
+    status = describe_state(state, settings)
     status["clock"]["age_s"] = None if fields["clock_age_s"] < 0 else fields["clock_age_s"]
     status["health"] |= {
         "lost_frames": fields["lost_frames"],

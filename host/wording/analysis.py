@@ -70,8 +70,6 @@ def horizontal_rows(analysis: Mapping[str, Any], site: Site = ENGLISH) -> list[t
     ]
 
 
-def p_wave_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
-    """A label and a value, for each figure of the P wave that an analysis or a recorder gave."""
-    return [
-        (label, figure_text(figures[key])) for key, label in _P_WAVE.items() if figures.get(key)
-    ]
+def p_wave_rows(analysis: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A label and a value, for each figure of the P wave that the record has."""
+    return [(label, figure_text(analysis[key])) for key, label in _P_WAVE.items() if analysis[key]]

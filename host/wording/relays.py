@@ -1,12 +1,21 @@
 """Relays and their times in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 
+def relay_label(relay: Mapping[str, Any]) -> str:
+    """Such as "2 (Gas valve)"."""
+    return f"{relay['relay']}" + (f" ({relay['name']})" if relay.get("name") else "")
+
+
+def relay_labels(numbers: Iterable[int], settings: Mapping[str, Any]) -> list[str]:
+    """By the names in a recorder's nested settings."""
+    return [relay_label(settings["relay"][str(n)] | {"relay": n}) for n in numbers]
+
+
 def relay_text(relay: Mapping[str, Any]) -> str:
-    """Such as "Relay 2 (Gas valve)"."""
-    return f"Relay {relay['relay']}" + (f" ({relay['name']})" if relay.get("name") else "")
+    return f"Relay {relay_label(relay)}"
 
 
 def lead_text(lead_s: float) -> str:

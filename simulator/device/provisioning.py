@@ -6,6 +6,7 @@ from typing import Any
 from firmware_bridge.board import MODBUS_SCHEMA
 from firmware_bridge.client import settings
 from firmware_bridge.client.errors import LocalError
+from firmware_bridge.settings.rules import mounting
 from simulator.device.flash import Flash
 from simulator.engines.files import FileSystem
 from simulator.errors import SettingsError
@@ -20,10 +21,22 @@ def checked_settings(values: Mapping[str, Any]) -> dict[str, Any]:
         raise SettingsError(f"settings: {error}") from error
 
 
+def _files_on(flash: Flash) -> FileSystem:
+    return FileSystem(lambda operation, *arguments: getattr(flash, operation)(*arguments))
+
+
+def stored_mounting(flash: Flash) -> dict[str, Any]:
+    """The keys of a `SensorModel` that is mounted as the stored settings say."""
+    try:
+        stored = settings.stored_settings(_files_on(flash))
+    except (LocalError, OSError):  # The firmware will take the defaults too.
+        return {}
+    return {"mounting": mounting(stored), "azimuth_deg": stored["station.azimuth_deg"] / 10}
+
+
 def store_settings(flash: Flash, values: Mapping[str, Any]) -> None:
     """Change these settings and keep the rest, all or nothing."""
-    files = FileSystem(lambda operation, *arguments: getattr(flash, operation)(*arguments))
     try:
-        settings.preload(files, values, MODBUS_SCHEMA)
+        settings.preload(_files_on(flash), values, MODBUS_SCHEMA)
     except (LocalError, OSError) as error:
         raise SettingsError(f"settings: {error}") from error

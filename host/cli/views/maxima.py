@@ -17,6 +17,13 @@ _LEVEL_STYLES = ("green", "bold cyan", "bold yellow", "bold red", "bold magenta"
 _BARS = " ▁▂▃▄▅▆▇█"
 #: A spectrum is drawn up to at least the Sva at which class 1 begins, so that noise looks flat.
 _LEAST_TOP_CM_S = 5.0
+#: A recorder gives these only if a relay follows them.
+_MEASURES = {
+    "p_wave_gal": "P wave (gal)",
+    "pd_cm": "Pd (cm)",
+    "tau_c_s": "τc (s)",
+    "standardised_cav_cm_s": "Standardised CAV (cm/s)",
+}
 
 
 def level_text(level: int) -> "Text":
@@ -57,6 +64,7 @@ def _rows(maxima: Maxima) -> "dict[str, str | Text]":
         "SI (cm/s)": figure(maxima["si_cm_s"]),
         "Clipped": "YES" if maxima["clipped"] else "no",
     }
+    rows |= {label: figure(maxima[key]) for key, label in _MEASURES.items() if maxima.get(key)}
     for n, structure in enumerate(maxima["structures"]):
         name = f"{printable(structure['name'])}, {structure['period_s']:g} s"
         for key, label in (
@@ -72,7 +80,7 @@ def maxima_table(columns: Mapping[str, Maxima]) -> "Table":
     """Several spans of one recorder side by side, each under its heading."""
     table = plain_table("", *columns, numbers=range(1, len(columns) + 1))
     spans = [_rows(maxima) for maxima in columns.values()]
-    for label in spans[0]:
+    for label in dict.fromkeys(label for rows in spans for label in rows):
         table.add_row(label.rstrip(), *(rows.get(label, "–") for rows in spans))
     return table
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from host.cli.output import printable
 from host.cli.views.maxima import figure, level_text, plain_table
+from host.wording.relays import relay_label, relay_labels
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -72,7 +73,9 @@ def relays_text(relays: Iterable[Document]) -> str:
         marks = listing(mark for mark in ("latched", "drill") if relay[mark])
         return ("OPERATED" if relay["active"] else "off") + (f" ({marks})" if marks else "")
 
-    return "   ".join(f"{relay['relay']}: {state(relay)}" for relay in relays)
+    relays = list(relays)
+    gap = "\n" if any(relay["name"] for relay in relays) else "   "
+    return gap.join(printable(f"{relay_label(relay)}: {state(relay)}") for relay in relays)
 
 
 def condition_table(document: Document) -> "Table":
@@ -128,6 +131,8 @@ def events_table(events: Iterable[Document]) -> "Table":
     for event in events:
         notes = [] if event["complete"] or event["never_stored"] else ["incomplete"]
         notes += [text for key, text in _EVENT_MARKS.items() if event[key]]
+        if event["pd_cm"] and event["tau_c_s"]:
+            notes.append(f"Pd {figure(event['pd_cm'])} cm, τc {event['tau_c_s']:.1f} s")
         table.add_row(
             str(event["id"]),
             moment_text(event["start_utc"], event),
@@ -146,7 +151,7 @@ def clock_error_text(error_s: float | None) -> str:
     return f"it was {abs(error_s):.3f} s {'ahead' if error_s > 0 else 'behind'}"
 
 
-def entry_text(entry: Document) -> str:
+def entry_text(entry: Document, settings: Document) -> str:
     from host.driver.settings_file import toml_value
     from host.driver.status import fault_text
 
@@ -155,7 +160,11 @@ def entry_text(entry: Document) -> str:
             return f"level {level}"
         case {"kind": "relays"}:
             named = {"operated": "operated", "latched": "latched", "drilled": "in a drill"}
-            parts = [f"{listing(entry[key])} {text}" for key, text in named.items() if entry[key]]
+            parts = [
+                f"{listing(relay_labels(entry[key], settings))} {text}"
+                for key, text in named.items()
+                if entry[key]
+            ]
             return "; ".join(parts) or "all off"
         case {"kind": "faults", "faults": faults}:
             return "; ".join(map(fault_text, faults)) or "none any more"

@@ -2,8 +2,8 @@
 
 import typer
 
-from host.cli.commands.technician import actions, config, events, inspection, monitor
+from host.cli.commands.technician import actions, config, events, inspection, monitor, mounting
 
 app = typer.Typer()
-for family in (inspection, monitor, config, events, actions):
+for family in (inspection, monitor, config, mounting, events, actions):
     app.add_typer(family.app)

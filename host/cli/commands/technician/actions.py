@@ -10,6 +10,7 @@ from host.cli.commands.technician.common import Target, confirm, group, on_recor
 from host.cli.options import Yes
 from host.cli.views import recorder as views
 from host.errors import BadInput, YureError
+from host.wording.relays import relay_labels
 
 app = typer.Typer()
 clock = group(app, "clock", "Set a recorder's clock.")
@@ -35,8 +36,9 @@ def sync(target: Target) -> None:
 @on_recorder
 def ack(target: Target) -> None:
     """Release the latched relays, once their cause is gone."""
-    result = target.open().ack()
-    released = views.listing(result["released"])
+    recorder = target.open()
+    result = recorder.ack()
+    released = views.listing(relay_labels(result["released"], recorder.settings()))
     target.report(result, f"Released relay {released}." if released else "No relay was latched.")
 
 
@@ -54,9 +56,11 @@ def drill(
     if not 0 < seconds < math.inf:
         raise BadInput(f"--seconds must be above 0, not {seconds:g}")
     whole_s = math.ceil(seconds)
-    target.open().test_relay(number, whole_s)
+    recorder = target.open()
+    recorder.test_relay(number, whole_s)
+    (label,) = relay_labels([number], recorder.settings())
     target.report(
-        {"relay": number, "seconds": whole_s}, f"Relay {number} is operated for {whole_s} s."
+        {"relay": number, "seconds": whole_s}, f"Relay {label} is operated for {whole_s} s."
     )
 
 

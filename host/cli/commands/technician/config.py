@@ -25,7 +25,11 @@ Force = Annotated[
 
 _MSEED_STATION_LETTERS = 5
 #: A threshold left from a source in another unit, such as level 1 read as 1 gal, is seldom meant.
-_SOURCE_UNITS = {"horizontal": "gal", "vertical": "gal", "sa": "gal", "sv": "cm/s", "sd": "cm"}
+_SOURCE_UNITS = {
+    **dict.fromkeys(("horizontal", "vertical", "sa", "p_wave"), "gal"),
+    **dict.fromkeys(("sv", "si", "pgv", "cav"), "cm/s"),
+    **dict.fromkeys(("sd", "pd"), "cm"),
+}
 
 
 @config.command()
@@ -171,5 +175,9 @@ def _warn_about(changes: Changes, before: dict[str, Any]) -> None:
         key = f"relay.{number}.threshold"
         if unit not in (None, _SOURCE_UNITS.get(relay["source"])) and key not in new:
             warn(f"{key} is unchanged, so that relay operates at {relay['threshold']:g} {unit}")
+    calibrations = {(each["gain"], each["offset_counts"]) for each in before["channel"].values()}
+    tables = {key.partition(".")[0] for key in new}
+    if "mounting" in tables and "channel" not in tables and len(calibrations) > 1:
+        warn("channel.*.gain and offset_counts stay with ns, ew and ud; move them with the outputs")
     if any(key.startswith("board.") for key in new):
         warn("board.* settings take effect when the recorder next starts")

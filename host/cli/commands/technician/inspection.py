@@ -110,13 +110,16 @@ def _print_channels(channels: dict[str, Any]) -> None:
 @on_recorder
 def log(target: Target) -> None:
     """Show the recorder's log: restarts, faults, alerts and changes."""
-    entries = target.open().log()
+    recorder = target.open()
+    entries = recorder.log()
     if target.as_json:
         print_json({"entries": entries})
         return
+    settings = recorder.settings()
     for entry in entries:
         moment = views.moment_text(entry["utc"], entry) + "*" * entry["dated_later"]
-        print(printable(f"{moment:21}  {entry['kind']:11}  {views.entry_text(entry)}".rstrip()))
+        text = views.entry_text(entry, settings)
+        print(printable(f"{moment:21}  {entry['kind']:11}  {text}".rstrip()))
         if dropped := entry.get("dropped_after"):
             print(f"{'':21}  ({dropped} more could not be stored)")
     if any(entry["dated_later"] for entry in entries):

@@ -13,6 +13,7 @@ from host.cli.output import console, print_json, printable
 from host.cli.views import recorder as views
 from host.cli.views.maxima import bars, figure, maxima_table, spectrum_text
 from host.errors import BadInput
+from host.wording.relays import relay_label
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -60,7 +61,7 @@ def _line(document: dict[str, Any]) -> str:
             f"PGA {figure(now['pga_gal']['horizontal'])} gal",
             f"class {now['long_period']['class']}",
         ]
-    operated = views.listing(relay["relay"] for relay in document["relays"] if relay["active"])
+    operated = views.listing(relay_label(relay) for relay in document["relays"] if relay["active"])
     parts += [f"relays {operated or 'off'}", views.health_text(document["health"]).plain]
     return "  ".join(parts)
 
