@@ -4,8 +4,7 @@ A part has a `name`, a flag `due`, and a short `step()` that tells whether it ha
 once. What a part raises becomes a logged fault, and it gets its next turn all the same.
 
 Once built, the parts allocate only when something changes: a request, the start or end of an
-event, an entry for the log. What runs all the time is in small functions, as MicroPython keeps a
-call of over 11 words (its arguments, locals and stack) in the heap.
+event, an entry for the log.
 """
 
 from firmware_bridge import VERSION, protocol

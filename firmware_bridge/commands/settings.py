@@ -2,7 +2,7 @@
 
 from firmware_bridge import protocol
 from firmware_bridge.alert.controls import AlertControls, AlertPlan
-from firmware_bridge.buffers import tidy_heap
+from firmware_bridge.buffers import collect_garbage
 from firmware_bridge.commands.fields import integer
 from firmware_bridge.health.selftest import SelfTest
 from firmware_bridge.protocol import Refusal
@@ -70,7 +70,7 @@ class SettingsCommands:
         if not keys and not alert.path.faults & protocol.FAULT_SETTINGS:
             return {"changed": 0}
         yield
-        tidy_heap()  # The plan stays for good, so litter must not scatter it.
+        collect_garbage()
         plan = AlertPlan(alert.path, settings, alert.settings)
         yield
         needs_calm = alert.would_blind(plan) and not force

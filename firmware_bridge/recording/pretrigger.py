@@ -8,10 +8,10 @@ import gc
 
 from firmware_bridge.buffers import (
     ON_MICROPYTHON,
+    collect_garbage,
     copy_bytes,
     copy_counts,
     pack_words,
-    tidy_heap,
     zeros,
 )
 from firmware_bridge.storage import codec, layout
@@ -73,7 +73,7 @@ class PretriggerMemory:
         spare = _largest_buffer(_ONE_PIECE_BYTES, _SECOND_BYTES)
         self.coded = _largest_buffer(size, _LEAST_BYTES)
         del spare
-        tidy_heap()
+        collect_garbage()
         self.coded = self.coded or bytearray(_LEAST_BYTES)
 
     def age(self, position: int) -> int:
