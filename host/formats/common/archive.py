@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from host.errors import BadInput
 from host.formats.common.limits import MAX_ZIP_BYTES, MAX_ZIP_DEPTH, MAX_ZIP_FILES
 from host.formats.common.source import HEAD_BYTES, Source, StrPath
 
@@ -35,7 +36,7 @@ class Archive:
         try:
             self._zip = zipfile.ZipFile(stream)
         except _DAMAGE as error:
-            raise source.error(f"is a ZIP, but damaged or cut short: {error}") from error
+            raise self._damaged(error) from error
         if _WORKBOOK_PARTS.intersection(self._zip.namelist()):
             raise source.not_a_record("is a workbook or a document; save it as CSV")
         self.outermost._count(self._zip.infolist())
@@ -44,6 +45,9 @@ class Archive:
             for entry in self._zip.infolist()
             if (parts := _visible_parts(entry.filename))
         }
+
+    def _damaged(self, error: Exception) -> BadInput:
+        return self.source.error(f"is a ZIP, but damaged or cut short: {str(error)[:200]}")
 
     def _count(self, entries: list[zipfile.ZipInfo]) -> None:
         self._files += len(entries)
@@ -63,7 +67,7 @@ class Archive:
             with self._zip.open(entry) as stream:
                 return stream.read(size)
         except _DAMAGE as error:
-            raise self.source.error(f"is a ZIP, but damaged or cut short: {error}") from error
+            raise self._damaged(error) from error
 
     def members(self, under: Path | None = None) -> Iterator["Member"]:
         """By name, with those of the ZIPs inside; `under` is the path of a folder or one file."""

@@ -28,10 +28,12 @@ def find_header(above: list[str], dialect: Dialect, width: int) -> tuple[list[st
     listed = {i: entry for i in indices if (entry := _LISTED.match(above[i][:MAX_CHARS]))}
     if [int(entry[1]) for entry in listed.values()] == list(range(1, width + 1)):
         return [entry[2].strip(' \t,;"') for entry in listed.values()], list(listed)
-    adjacent = max((i for i in indices if not is_aside(above[i])), default=0)
+    sentences = (i for i in indices if not (is_aside(above[i]) or above[i].strip().isalnum()))
+    adjacent = max(sentences, default=0)
     found = {i: row for i in indices if (row := _labels(above[i], dialect, width, i >= adjacent))}
     known = [i for i, row in found.items() if any(label.is_known for label in row)]
-    used = sorted(known or found, key=lambda i: (not is_comment(above[i]), i))[-1:]
+    plain = [i for i in known if width == 1 and not found[i][0].has_other_words]
+    used = sorted(plain or known or found, key=lambda i: (not is_comment(above[i]), i))[-1:]
     if used and _is_units(found.get(used[0] + 1, [])):
         used.append(used[0] + 1)
     while used and used[0] - 1 in found and _is_completed_by(found[used[0]], found[used[0] - 1]):

@@ -16,10 +16,8 @@ _MEANINGS = {
     "time": r"time\w*|datetime|date|elapsed|epoch|unix|zeit|temps|tiempo|tempo|时间|時間|時刻|日時",
     "other": r"temp\w*|gyro\w*|batt\w*|温度",
 }
-#: The label of a column that is not to be read.
-SKIPPED = "-"
 _SYMBOLS = {"a": "acceleration", "v": "velocity", "d": "displacement"}
-_ANY_MEANING = re.compile("|".join([*_MEANINGS.values(), "ground|component|in|of|成分|方向"]))
+_ANY_MEANING = re.compile("|".join([*_MEANINGS.values(), "ground|axis|component|in|of|成分|方向"]))
 _AMBIGUOUS = re.compile(r"[a-z]|up|down|ver|long?|se|ne|sw|we|sp|tr|sn|dn|du")
 _INDEX = re.compile(r"((index|idx|no|num(ber)?|row|samples?|id|step|#|番号) ?)+|unnamed 0")
 _DERIVED = re.compile(r"\b(abs|total|resultant|norm|mag|vector|horizontal\b)|合成|水平")
@@ -56,9 +54,7 @@ class Label:
 
 def _parse_label(text: str, is_sentence: bool) -> Label:
     """Read `time (s)`, `ns_acc_gal`, `Accel X [m/s^2]`, `加速度(南北)` and their like."""
-    if text == SKIPPED:
-        return Label(text, "other")
-    name = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200]))
+    name = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))
     zone, is_scaled = _ZONE.search(name), _SCALED.search(name) is not None
     name, unit, has_strange_unit = _split_unit(_ZONE.sub("", name))
     if re.match(r"gf[xyz]\b", name):  # Physics Toolbox's g-force.
@@ -81,6 +77,7 @@ def _parse_label(text: str, is_sentence: bool) -> Label:
         for word in words
     )
     if is_sentence and has_other_words:  # The v of "Archive v 1.0" is no vertical.
+        words = [word for word in words if word not in ("axis", "component")]
         words = [word for word in words[:-1] if not _AMBIGUOUS.fullmatch(word)] + words[-1:]
     return Label(
         text,
@@ -136,6 +133,7 @@ def _direction(words: list[str], text: str) -> Direction:
 
 def parse_labels(texts: list[str], is_sentence: bool = False) -> list[Label]:
     """Some have a meaning only beside the others. A line above one column may be a sentence."""
+    texts = [text[:200] for text in texts]
     labels = [_parse_label(text, is_sentence) for text in texts]
     names = [folded(text) for text in texts]
     axes = [

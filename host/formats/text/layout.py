@@ -90,6 +90,8 @@ def find_layout(source: Source, from_line: int = 1, given: Sequence[str] = ()) -
     _check_grouping(source, dialect, numbers[first:][:SAMPLE_LINES])
     shape = shape.ljust(len(texts), EMPTY)
     labels = parse_labels(texts + [""] * (len(shape) - len(texts)))
+    for column in (column for column, text in enumerate(given) if text in ("-", "")):
+        labels[column] = Label(meaning="other")
     return Layout(source, dialect, shape, numbers[first], labels, titles, notes)
 
 
@@ -156,6 +158,8 @@ def _is_faulty_row(line: str, dialect: Dialect, shape: str) -> bool:
     found = dialect.shape(line)
     if found[:1] in (STAMP, DATE) and shape[0] not in (STAMP, DATE):
         return False
+    if len(shape) > 1 and found[1:] == shape[1:] and re.search(r"\.\d+$", dialect.cells(line)[0]):
+        return True  # "about 0.5,1.5", but not "dt,0.01".
     words = [cell for cell in dialect.cells(line) if dialect.kind(cell) == TEXT]
     is_numbers = not any(has_word(word) or not re.match(r"[-+.(]*\d", word) for word in words)
     return is_numbers and bool(words or _values(found))

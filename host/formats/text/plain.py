@@ -94,11 +94,12 @@ def _traces(layout: Layout, series: Series, options: Options, facts: dict[str, s
             f"has {len(series.columns)} columns of samples{names and f' ({names})'}; say which are "
             f"one record, as in --columns time,-,ns,ew,ud, or {RUNS_ON_HINT}"
         )
-    found, stated = max(len(values) for _, values in series.columns), titles.stated_count(above)
-    if stated and found < stated:
-        raise source.wrong_count(stated, found)
-    if (scale := titles.stated_scale(above)) and not options.gal_per_count:
-        series.notes.append(f"{source}: its title says '{scale[:60]}', which was not applied")
+    found, count = max(len(values) for _, values in series.columns), titles.stated(above, "count")
+    if count and found < int(count[1]):
+        raise source.wrong_count(int(count[1]), found)
+    scale = titles.stated(above, "scale")
+    if scale and not (options.gal_per_count or re.fullmatch(r"1([.,]0*)?", scale[1])):
+        series.notes.append(f"{source}: its title says '{scale[0][:60]}', which was not applied")
     is_labelled = any(label.is_known for label in layout.labels)
     unread = sum(not (is_comment(line) or titles.states_a_fact(line)) for line in above)
     if unread >= HEADER_LINES and not is_labelled:

@@ -110,7 +110,7 @@ class Rows:
                 comments=None,
                 quotechar='"',
                 usecols=self._wanted + first_numeric if separator else None,
-                converters={c: self._strict(reader) for c, reader in self._readers.items()} or None,
+                converters=self._readers or None,
                 ndmin=2,
             )
             if not separator:
@@ -118,14 +118,6 @@ class Rows:
             if len(values) == len(lines) and np.isfinite(values).all():
                 return values[:, : len(self._wanted)], numbers
         return None
-
-    @staticmethod
-    def _strict(reader: CellReader) -> Callable[[str], float]:
-        def convert(cell: str) -> float:
-            value = reader(cell)
-            return math.nan if value is None else value
-
-        return convert
 
     def _one_by_one(self, text: str, first_line: int) -> tuple[Floats, Sequence[int]]:
         layout, rows, lines = self._layout, [], array("q")
@@ -152,7 +144,7 @@ class Rows:
         """NaN stands for an empty cell."""
         source, dialect = self._layout.source, self._layout.dialect
         if len(cells) > self._width:
-            cells = cells[: _before_comment(cells)]
+            cells = cells[: next((i for i, c in enumerate(cells) if c.startswith("#")), None)]
         if len(cells) > self._width or (len(cells) < self._width and not dialect.separator):
             hint = f"; {RUNS_ON_HINT}" * (len(cells) < self._width > 3)
             raise source.error(
@@ -194,7 +186,3 @@ def _names_a_component(comment: str) -> bool:
     text = uncommented(comment).strip()[:100]
     is_label = len(text.split()) < 3 and parse_labels([text])[0].is_directed
     return is_label or stated_direction([text]).kind != "unnamed"
-
-
-def _before_comment(cells: list[str]) -> int:
-    return next((index for index, cell in enumerate(cells) if cell.startswith("#")), len(cells))

@@ -3,86 +3,66 @@
 import re
 
 from host.formats.common.directions import UNNAMED, Direction, parse_direction
-from host.formats.common.numbers import NUMBER
+from host.formats.common.numbers import NUMBER, parse_number
 from host.formats.common.units import Unit, folded, parse_unit
 
 _IS = r"\s*[:=,;\t]\s*"
-_VALUE = rf"({NUMBER})(?:,(\d+))?"
-_UNIT_FACT = re.compile(rf"(?:\bunits?|単位)(?:{_IS}| of | are )([^,;\t]+)|\bin ([^\s,;]+)")
-_RATE_FACT = re.compile(
-    r"(?:(?:\bsampl\w*[ _]|\bdata |(?<![a-z] )\b)rate"
-    r"|\bsampl\w*[ _]freq\w*|\bfs|サンプリング周波数)"
-    rf"(?:[ _(\[]*hz[)\]]?)?{_IS}{_VALUE}\s*(k?hz|sps|$|(?=[,;]))"
-)
-_STEP_FACT = re.compile(
-    r"(?:\bdt|\btime[ _]?step|\bsampl\w*[ _]interval|時間刻み|時間間隔)"
-    rf"(?:[ _(\[]+s(?:ec)?[)\]]?)?{_IS}{_VALUE}\s*(m?s|$|(?=[,;]))"
-)
-_COUNT_FACT = re.compile(
-    rf"\b(?:npts|ndata|(?:number|no\.?) of (?:samples|points)){_IS}(\d{{1,18}})\b"
-)
-_SCALE_FACT = re.compile(
-    rf"\b(?:(?:scal(?:e|ing)|conversion)[ _]?factor|multiplier){_IS}({NUMBER}(?:,\d+)?)"
-)
-_DIRECTION_FACT = re.compile(
-    rf"(?:\b(?:comp(?:onent)?|dir(?:ection)?|orientation|azimuth|channel|stream)\.?|成分){_IS}([^,;\t]+)"
-)
-_STATION_FACT = re.compile(rf"(?i)\W*station(?:[ _]?(?:code|id))?{_IS}([a-z0-9]+)[\s,;]*")
+_VALUE = rf"([0-9]+,[0-9]+|{NUMBER})"
+_FACTS = {
+    "rate": r"(?:(?:\bsampl\w*[ _]|\bdata |(?<![a-z] )\b)rate|\bsampl\w*[ _]freq\w*|\bfs"
+    rf"|サンプリング周波数)(?:[ _(\[]*hz[)\]]?)?{_IS}{_VALUE}\s*(k?hz|sps|$|(?=[,;]))",
+    "step": r"(?:\bdt|\btime[ _]?step|\bsampl\w*[ _]interval|時間刻み|時間間隔)"
+    rf"(?:[ _(\[]+s(?:ec)?[)\]]?)?{_IS}{_VALUE}\s*(m?s|$|(?=[,;]))",
+    "count": rf"\b(?:npts|ndata|(?:number|no\.?) of (?:samples|points)){_IS}(\d{{1,18}})\b",
+    "scale": rf"\b(?:(?:scal(?:e|ing)|conversion)[ _]?factor|multiplier){_IS}{_VALUE}",
+    # "Channel: 2" is no azimuth.
+    "direction": r"(?:\b(?:comp(?:onent)?|dir(?:ection)?|orientation|azimuth|channel|stream)\.?"
+    rf"|成分){_IS}(?!\s*[1-9]\s*(?:$|[,;]))([^,;\t]+)",
+}
+_UNIT = re.compile(rf"(?:\bunits?|単位)(?:{_IS}| of | are )([^,;\t]+)|\bin ([^\s,;]+)")
+#: A longer name may hold the component too, so it is passed over.
+_STATION = re.compile(rf"(?i)\W*station(?:[ _]?(?:code|id))?{_IS}([a-z0-9]+)[\s,;]*")
+
+
+def stated(titles: list[str], fact: str) -> re.Match[str] | None:
+    """The first line such as `NPTS = 1560` or `Scale factor: 0.001`; its value is group 1."""
+    return next(filter(None, (re.search(_FACTS[fact], folded(each)) for each in titles)), None)
 
 
 def states_a_fact(title: str) -> bool:
-    facts = (_RATE_FACT, _STEP_FACT, _COUNT_FACT, _DIRECTION_FACT, _SCALE_FACT)
-    return any(fact.search(folded(title)) for fact in facts) or bool(stated_unit([title]))
-
-
-def stated_scale(titles: list[str]) -> str | None:
-    """The words of `Scale factor: 0.001`, unless the factor is one."""
-    facts = (_SCALE_FACT.search(folded(title)) for title in titles)
-    return next((f[0] for f in facts if f and not re.fullmatch(r"1([.,]0*)?", f[1])), None)
+    return any(stated([title], fact) for fact in _FACTS) or bool(stated_unit([title]))
 
 
 def stated_direction(titles: list[str]) -> Direction:
-    """From `Component: EW` or `azimuth = 270`."""
-    for title in map(folded, titles):
-        fact = _DIRECTION_FACT.search(title)
-        if fact and not re.fullmatch(r"[1-9]", fact[1].strip()):  # "Channel: 2" is no azimuth.
-            return parse_direction(fact[1].upper())
-    return UNNAMED
+    fact = stated(titles, "direction")
+    return parse_direction(fact[1].upper()) if fact else UNNAMED
 
 
 def stated_station(titles: list[str]) -> str:
-    """From `STATION_CODE: AQK`. A longer name may hold the component too, so it is passed over."""
-    return next((fact[1] for fact in map(_STATION_FACT.fullmatch, titles) if fact), "")
-
-
-def stated_count(titles: list[str]) -> int | None:
-    """From `NPTS = 1560` or `Number of samples: 1560`."""
-    facts = (_COUNT_FACT.search(folded(title)) for title in titles)
-    return next((int(fact[1]) for fact in facts if fact), None)
+    return next((fact[1] for fact in map(_STATION.fullmatch, titles) if fact), "")
 
 
 def stated_unit(titles: list[str]) -> Unit | None:
     """From `Units: g` or `acceleration in cm/s2`, where the titles name just one such unit."""
     found = set()
-    for title in titles:
-        for fact in _UNIT_FACT.finditer(folded(title)):
-            text = (fact[1] or fact[2]).strip(' ."')
-            unit = parse_unit(text) or parse_unit(text.split(" ")[0])
-            lengths = ("velocity", "displacement") if fact[1] else ()
-            if unit and unit.quantity in ("acceleration", "counts", *lengths):
-                found.add(unit)
+    for fact in (fact for title in titles for fact in _UNIT.finditer(folded(title))):
+        text = (fact[1] or fact[2]).strip(' ."')
+        unit = parse_unit(text) or parse_unit(text.split(" ")[0])
+        lengths = ("velocity", "displacement") if fact[1] else ()
+        if unit and unit.quantity in ("acceleration", "counts", *lengths):
+            found.add(unit)
     return found.pop() if len(found) == 1 else None
 
 
 def stated_rate_hz(titles: list[str]) -> float | None:
     """From `Sampling rate: 100 Hz` or `dt = 0.01 s`."""
-    for title in map(folded, titles):
-        if fact := _RATE_FACT.search(title) or _STEP_FACT.search(title):
-            whole = fact[1].replace("d", "e")
-            value = float(f"{whole}.{fact[2]}" if fact[2] and whole.isdigit() else whole)
-            value *= {"khz": 1e3, "ms": 1e-3}.get(fact[3], 1)
-            return value if fact.re is _RATE_FACT or not value else float(f"{1 / value:.12g}")
-    return None
+    rate = stated(titles, "rate")
+    if not (fact := rate or stated(titles, "step")):
+        return None
+    value = (parse_number(fact[1].replace(",", ".")) or 0) * {"khz": 1e3, "ms": 1e-3}.get(
+        fact[2], 1
+    )
+    return value if rate or not value else float(f"{1 / value:.12g}")
 
 
 def stated_meaning(titles: list[str]) -> str:

@@ -269,6 +269,7 @@ REFUSED = {
     "word in the first row": (with_line(2, "0,oops,1,1"), {}, "line 2: 'oops'"),
     "word before the first time": (with_line(2, "about 0,1,1,1"), {}, "line 2"),
     "word before the last time": (with_line(41, "about 0.39,1,1,1"), {}, "line 41"),
+    "word before a first time with no header": ("about " + table("", ROW), BOTH, "line 1"),
     "typo in the first row": ("1.2.3\n1.5\n2.5\n3.5\n", BOTH, "line 1: '1.2.3'"),
     "cell too many": (with_line(5, "0.03,1,5,1,1"), {}, "line 5: has 5 cells"),
     "cell too few": (with_line(5, "0.03 1 1", CLEAN.replace(",", " ")), {}, "line 5: has 3 cells"),
