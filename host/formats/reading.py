@@ -4,9 +4,10 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -147,15 +148,15 @@ def _traces(sources: list[Source], options: Options) -> list[Trace]:
 
 
 def _one_sensor(traces: list[Trace], options: Options, waveforms: list[Source]) -> list[Trace]:
-    if options.channels:
-        return choice.chosen(traces, options.channels)
     files = {
         each.archive.outermost.source if isinstance(each, Member) else each for each in waveforms
     }
     if len(files) == 1:
         traces = choice.most_processed(traces)
-        if len(traces) > 3:
-            raise choice.too_many(files.pop(), traces)
+    if options.channels:
+        return choice.chosen(traces, options.channels)
+    if len(files) == 1 and len(traces) > 3:
+        raise choice.too_many(files.pop(), traces)
     return traces
 
 
@@ -168,26 +169,31 @@ def group(
     stationxml: StrPath | None = None,
     channels: Names = None,
     columns: Names = None,
+    map_files: Callable[..., Iterable[list[tuple[object, Path]]]] = map,
 ) -> list[list[Path]]:
     """Sort files into records, by their folder, format, station and start or earthquake.
 
     Companions are left out, and so are the files in a ZIP that are no records. A file that cannot
-    be read, or says nothing of its kin, stands alone.
+    be read, or says nothing of its kin, stands alone. Each file is read, through `map_files`.
     """
     options = _options(rate_hz, units, gal_per_count, stationxml, channels, columns)
     groups: dict[object, list[Path]] = {}
-    for path in dict.fromkeys(map(Path, paths)):
-        try:
-            with ExitStack() as stack, np.errstate(all="ignore"):
-                keyed = list(_keyed(sources_at(path, stack), options))
-        except BadInput:
-            keyed = [(path, path)]
+    for keyed in map_files(partial(_keyed, options), list(dict.fromkeys(map(Path, paths)))):
         for key, file in keyed:
             groups.setdefault(key, []).append(file)
     return list(groups.values())
 
 
-def _keyed(sources: Iterable[Source], options: Options) -> Iterator[tuple[object, Path]]:
+def _keyed(options: Options, path: Path) -> list[tuple[object, Path]]:
+    """The file, or each one in a ZIP, with what it shares with the rest of its record."""
+    try:
+        with ExitStack() as stack, np.errstate(all="ignore"):
+            return list(_kin_of_each(sources_at(path, stack), options))
+    except BadInput:
+        return [(path, path)]
+
+
+def _kin_of_each(sources: Iterable[Source], options: Options) -> Iterator[tuple[object, Path]]:
     for source in sources:
         if is_companion(source):
             continue

@@ -89,7 +89,9 @@ def tabulate(
     grouping = {
         key: value for key, value in read_options.items() if key not in ("align", "rotate_deg")
     }
-    groups = _joined_by_name(group(found, **grouping), read_options | {"rotate_deg": None})
+    groups = _joined_by_name(
+        group(found, map_files=map_on_cores, **grouping), read_options | {"rotate_deg": None}
+    )
     if not groups:
         raise BadInput("there is no record among the files")
     results = map_on_cores(partial(_attempt, job), groups, progress)

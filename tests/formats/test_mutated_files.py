@@ -1,8 +1,9 @@
 """Whatever is done to a file, `read` gives a sound record or one clear line."""
 
+import resource
 import time
-import tracemalloc
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +60,7 @@ BINARIES = {
     "evt": Path(obspy.__file__).parent / "io/kinemetrics/tests/data/BI008_MEMA-04823.evt",
 }
 #: Far above what these small files need, and far below what a size in a damaged header asks for.
-MOST_CPU_S, MOST_BYTES = 5, 100 * 2**20
+MOST_CPU_S, MOST_BYTES = 5, 500 * 2**20
 
 edits = st.lists(
     st.tuples(
@@ -91,19 +92,28 @@ def mutated(content, changes):
     return content
 
 
-def assert_sound_or_refused(path, **options):
+@contextmanager
+def capped():
+    """Past the cap on memory, an allocation raises MemoryError. Only Linux enforces it."""
+    usual, statm = resource.getrlimit(resource.RLIMIT_AS), Path("/proc/self/statm")
+    if statm.exists():
+        in_use = int(statm.read_text().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (in_use + MOST_BYTES, usual[1]))
     began_s = time.process_time()
-    tracemalloc.start()
     try:
-        with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, usual)
+        assert time.process_time() - began_s < MOST_CPU_S
+
+
+def assert_sound_or_refused(path, **options):
+    try:
+        with capped(), warnings.catch_warnings(action="error", category=RuntimeWarning):
             record = host.read(path, **options)
     except host.BadInput as error:
         assert str(path.parent) in str(error) and "\n" not in str(error)
         return
-    finally:
-        peak_bytes = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        assert peak_bytes < MOST_BYTES and time.process_time() - began_s < MOST_CPU_S
     assert record.start_utc is None or record.start_utc.utcoffset() is not None
     for component in record.without_offset().evenly_sampled().components.values():
         assert component.acc_gal.size and np.isfinite(component.acc_gal).all()

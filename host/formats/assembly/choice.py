@@ -36,7 +36,8 @@ def most_processed(traces: list[Trace]) -> list[Trace]:
     if len(kept) == len(traces) or len(stations) > 1:
         return traces
     others = dict.fromkeys(trace.source.path.name for trace in traces if trace.volume != volume)
-    kept[0].notes.append(f"left out as less processed: {', '.join(others)}")
+    for trace in kept:
+        trace.notes.append(f"left out as less processed: {', '.join(others)}")
     return kept
 
 

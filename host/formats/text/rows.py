@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import compress
+from typing import Any, cast
 
 import numpy as np
 
@@ -110,7 +111,7 @@ class Rows:
                 comments=None,
                 quotechar='"',
                 usecols=self._wanted + first_numeric if separator else None,
-                converters=self._readers or None,
+                converters=cast(Any, self._readers or None),
                 ndmin=2,
             )
             if not separator:

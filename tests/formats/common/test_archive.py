@@ -38,8 +38,8 @@ def test_the_most_processed_volume_is_read(tmp_path):
     record = host.read(path)
     assert_samples(record, {"ns": NS})
     assert record.notes == ("left out as less processed: a.V1",)
-    for other in (host.read(path, channels="V1"), host.read(path / "station.zip" / "a.V1")):
-        assert_samples(other, {"ns": NS * 2}, within_gal=1e-3)
+    assert_samples(host.read(path, channels="1"), {"ns": NS})
+    assert_samples(host.read(path / "station.zip" / "a.V1"), {"ns": NS * 2}, within_gal=1e-3)
 
 
 def test_many_stations_are_listed_chosen_or_tabulated(tmp_path):
