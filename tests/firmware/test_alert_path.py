@@ -63,10 +63,11 @@ def run_with_an_event(at):
     bench.run(board, 0.05)
     saboteur = Saboteur(board.firmware.alert.path, at)
     bench.request(board, "stream", samples=True, maxima=True)
+    status = board.connection.request("status", {}).data
     sys.setprofile(saboteur)
     try:
         bench.run(board, 0.5)
-        bench.request(board, "status")
+        board.received += status
         bench.run(board, 3.6)
     finally:
         sys.setprofile(None)
