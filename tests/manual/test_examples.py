@@ -13,6 +13,8 @@ import pytest
 import typer
 
 import yure as package
+from firmware_bridge.client.settings import to_wire
+from firmware_bridge.ports.pico.wiring import SCHEMA
 from host.cli.main import app
 from tests.support.cli import yure
 from tests.support.parts import ROOT
@@ -21,7 +23,8 @@ from tests.support.signals import quake, save_record
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 #: Each is followed from top to bottom, in a folder of its own. The pytest plugin's page has its
 #: own test, and the others need a board or a server.
-GUIDES = "README technician settings trying-settings driver analysis methods shake-table"
+GUIDES = """README technician settings relay-sources trying-settings lift modbus driver analysis
+    methods shake-table"""
 PORT = "sim://quiet?state=practice"
 
 
@@ -99,6 +102,9 @@ def run_command(words):
     words, printed_to = (words[:-2], words[-1]) if ">" in words else (words, None)
     if words == ["ports"]:  # A test must not send anything to this computer's own devices.
         words = ["ports", "-p", PORT]
+    if of_board := [word for word in words if word.startswith("board.")]:  # A Pico has them all.
+        assert to_wire(dict(pair.split("=") for pair in of_board), SCHEMA)
+        words = [word for word in words if word not in of_board] + ["sampling.rate_hz=200"]
     arguments = [name for word in words for name in (sorted(glob(word)) if "*" in word else [word])]
     outcome = yure(*arguments)
     assert outcome.status == 0, (words, outcome.stderr)
