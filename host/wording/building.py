@@ -24,6 +24,12 @@ class Verdict:
     findings: list[str]
 
 
+def checked_limit(ratio: float) -> float:
+    if not 1e-5 <= ratio <= 0.1:
+        raise BadInput(f"the drift limit is a ratio up to 0.1, such as 1/200, not {ratio:g}")
+    return ratio
+
+
 def ratio_text(ratio: float | None) -> str:
     """As engineers write it: 1/200."""
     if ratio is None:
@@ -58,9 +64,7 @@ def verdict(
     earlier: Sequence[Mapping[str, Any]] = (),
     site: Site = ENGLISH,
 ) -> Verdict:
-    if not 1e-5 <= drift_limit <= 0.1:
-        raise BadInput(f"the drift limit is a ratio up to 0.1, such as 1/200, not {drift_limit:g}")
-    say, limit = site.say, ratio_text(drift_limit)
+    say, limit = site.say, ratio_text(checked_limit(drift_limit))
     findings = [ground_text(document["ground"], site)]
     if drift := largest_drift(document):
         findings.append(

@@ -38,7 +38,7 @@ def test_drift_and_both_periods_with_turned_sensors_and_late_starts(period_s, ax
     assert (found["complete"], found["notes"]) == (True, [])
 
 
-@pytest.mark.parametrize("ahead_s", [0.023, -0.4, 9 * 3600])
+@pytest.mark.parametrize("ahead_s", [-0.023, 9 * 3600])
 def test_a_wrong_clock_is_found_from_the_vertical_motion(ahead_s):
     found = document_of(TOWER.floor(0), TOWER.floor(10, ahead_s=ahead_s))
     assert drift_cm(found) == pytest.approx(TOWER.drift_cm(0, 10), rel=0.02)

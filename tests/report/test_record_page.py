@@ -52,6 +52,7 @@ def test_the_page_of_a_real_record(tmp_path):
         assert faults_of_layout(page) == []
 
 
+@pytest.mark.slow
 def test_a_recorders_page_in_japanese_names_its_site_and_its_alert():
     record = replace(quake(names=["ns", "ew"]), start_utc=datetime(2024, 1, 1, 15, tzinfo=UTC))
     site = host.Site("港タワー", "ja", "Asia/Tokyo")
@@ -87,9 +88,11 @@ def test_users_text_stays_text_and_a_lower_bound_is_called_one():
 @pytest.mark.filterwarnings("error")
 def test_records_with_little_to_show_render_side_by_side():
     still = record_of(20, ns=np.zeros(100), ew=np.zeros(100), ud=np.zeros(100))
+    still = replace(still, latitude_deg=0.0, longitude_deg=0.0)  # As StationXML has for none.
     with ThreadPoolExecutor() as pool:
         flat, brief = pool.map(host.render_report, [still, record_of(1000, ud=[0, 1])])
     assert "no horizontal motion" in flat
+    assert "Coordinates: Not set" in flat and "° N" not in flat
     assert "Too short for an intensity" in brief
     assert "polynomial: left out" in brief
     assert not re.search(r"\b(nan|inf)\b|>None<", flat + brief)
@@ -101,9 +104,3 @@ def test_a_plot_of_a_long_record_keeps_every_peak():
     times_s, kept = envelope(np.arange(len(values)), values)
     assert len(kept) < 2100
     assert (times_s[kept.argmin()], times_s[kept.argmax()]) == (123_456, 1_000_700)
-
-
-def test_the_zeros_that_stand_for_no_coordinates_are_not_a_place():
-    vertical = {"ud": quake().components["ud"]}
-    page = host.render_report(host.Record(vertical, 100, latitude_deg=0.0, longitude_deg=0.0))
-    assert "Coordinates: Not set" in page and "° N" not in page

@@ -14,7 +14,7 @@ from host.cli.output import print_json, printable, warn
 from host.cli.records import Locale, Reading
 from host.cli.views.analysis import print_building
 from host.errors import BadInput
-from host.wording.building import verdict
+from host.wording.building import checked_limit, verdict
 
 app = typer.Typer()
 
@@ -87,7 +87,7 @@ def building(
     from host.analysis.building import building_response
     from host.workflows.building import floor_files, read_earlier, read_floors
 
-    site, limit = locale.site(title), _number("--drift-limit", drift_limit)
+    site, limit = locale.site(title), checked_limit(_number("--drift-limit", drift_limit))
     paths = defaultdict(list)
     for height_m, path in _by_height("--floor", floor):
         paths[height_m].append(path)

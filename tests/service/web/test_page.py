@@ -19,7 +19,7 @@ SETTINGS = {
     "event.post_s": 600,
     "alert.hold_s": 2,
     "alert.uses_class": False,
-    "relay.2.latch": True,
+    "relay.2.latch": True, "relay.2.name": "昇降機",
 }
 JOLT = yure.Motion(np.outer(120 * np.sin(np.arange(200) * np.pi / 25), (1, 0, 0)), 100)
 #: Keeps the pitch of every note that the page plays.
@@ -94,7 +94,7 @@ def check_a_latch_outlasts_the_alert_and_a_pin_shows(tower):
     page.get_by_role("button", name="Unpin").click()
     says(page, "#waveform-title", "Floor acceleration")
     tower.b.run(6)
-    says(page, "#banner", "Still operated", "relay 2 latched at 中層")
+    says(page, "#banner", "Still operated", "昇降機 (relay 2 latched) at 中層")
     says(page, '.tile[data-recorder="b"]', "relay 2 latched")
     page.evaluate("scrollTo(0, 0)")
     expect(page.locator("#outputs")).to_be_in_viewport(ratio=1)
@@ -107,7 +107,7 @@ def check_the_banner_names_each_recorder_that_is_unwell(tower):
     tower.c.run(12)
     says(page, "#health-note", "屋上")
     tower.a.unplug()
-    says(page, "#banner", "No data from 地下", "A fault at 屋上", "relay 2 latched at 中層")
+    says(page, "#banner", "No data from 地下", "A fault at 屋上", "昇降機 (relay 2 latched) at 中層")
     says(page, "#outputs", "no vote from 地下", "unknown at 地下")
 
 
@@ -161,11 +161,12 @@ def check_a_stopped_service_sounds_and_nothing_looks_live(tower):
     says(page, "#events", "Recording now at")
     page.get_by_role("button", name="Sound: off").click()
     tower.served.kill()
-    says(page, "#banner", "The service has not answered", "relay 2 latched at 中層")
+    says(page, "#banner", "The service has not answered", "昇降機 (relay 2 latched) at 中層")
     page.wait_for_function("() => notes.includes(390)")
     assert not re.search("Recording now|gal ·.* 0$|agree", page.inner_text("main"), re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_a_tower_from_its_first_alert_until_the_service_stops(tower):
     check_a_latch_outlasts_the_alert_and_a_pin_shows(tower)
     check_the_banner_names_each_recorder_that_is_unwell(tower)
