@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import host
+from host.files.event_summary import NOTED_KEYS, event_notes
 
 ROOT = Path(host.__file__).parent
 CATALOGUE = tomllib.loads((ROOT / "wording/ja.toml").read_text("utf-8"))
@@ -26,3 +27,11 @@ def test_a_translation_takes_every_value_of_its_english():
         if "{0}" not in english:
             assert japanese.count("{") == english.count("{"), english
             japanese.format(*[1.0] * english.count("{"))
+
+
+def test_a_note_of_several_parts_is_translated_whole_and_an_unknown_one_is_kept():
+    site = host.Site(language="ja")
+    summary = dict.fromkeys((*NOTED_KEYS, "lower_bound"), 7) | {"id": 9}
+    translated = site.note(f"屋上: {event_notes([summary])[0]}")
+    assert translated.startswith("屋上: 記録9") and not re.search("[a-z]", translated)
+    assert site.note("a.csv: line 3 {0} is odd") == "a.csv: line 3 {0} is odd"

@@ -19,7 +19,8 @@ SETTINGS = {
     "event.post_s": 600,
     "alert.hold_s": 2,
     "alert.uses_class": False,
-    "relay.2.latch": True, "relay.2.name": "昇降機",
+    "relay.2.latch": True,
+    "relay.2.name": "昇降機",
 }
 JOLT = yure.Motion(np.outer(120 * np.sin(np.arange(200) * np.pi / 25), (1, 0, 0)), 100)
 #: Keeps the pitch of every note that the page plays.
@@ -107,7 +108,9 @@ def check_the_banner_names_each_recorder_that_is_unwell(tower):
     tower.c.run(12)
     says(page, "#health-note", "屋上")
     tower.a.unplug()
-    says(page, "#banner", "No data from 地下", "A fault at 屋上", "昇降機 (relay 2 latched) at 中層")
+    says(
+        page, "#banner", "No data from 地下", "A fault at 屋上", "昇降機 (relay 2 latched) at 中層"
+    )
     says(page, "#outputs", "no vote from 地下", "unknown at 地下")
 
 

@@ -38,14 +38,15 @@ function row(entry, title, facts, isPending, downloads) {
 function eventFacts(event, isGround) {
   if (event.pga_gal === undefined) return [];
   const figures = event.analysis ?? event;
-  const isCut = event.clipped || !event.complete || (!event.analysis && event.lower_bound);
+  const isPartial = !event.complete || event.lower_bound || event.late_start;
+  const isCut = event.clipped || isPartial;
   const isBound = (key) => isCut || event.analysis?.lower_bounds.includes(key);
   return [
     say("Level {0}", event.alert_level),
     figures.pga_gal !== null && words.atLeast(`${words.figure(figures.pga_gal)} gal`, isBound("pga_gal.horizontal")),
     event.intensity && words.intensity(event.intensity.scale, isGround, isBound("intensity")),
     isGround && figures.long_period_class !== null && words.longPeriod(figures.long_period_class, isBound("long_period")),
-    words.span(event.duration_s), event.clipped && say("clipped"), !event.complete && say("incomplete"),
+    words.span(event.duration_s), event.clipped && say("clipped"), isPartial && say("incomplete"),
     event.disturbance && say("a disturbance, not an earthquake"),
   ];
 }
