@@ -20,6 +20,7 @@ from firmware_bridge.commands.settings import SettingsCommands
 from firmware_bridge.commands.status import StatusCommands
 from firmware_bridge.commands.stored import StoredCommands
 from firmware_bridge.commands.stream import Stream
+from firmware_bridge.health.disturbances import DisturbanceWatch
 from firmware_bridge.health.errors import ErrorWatch
 from firmware_bridge.health.report import StateReport
 from firmware_bridge.health.restart_memory import RestartMemory
@@ -103,6 +104,7 @@ class Firmware:
         reader.followers = (
             PulseFollower(alert, clock),
             schedule,
+            DisturbanceWatch(alert, schedule, sensor, log),
             sensor,
             selftest,
             SelfTestSchedule(selftest, words),

@@ -242,6 +242,7 @@ class EventSummary(TypedDict):
     complete: bool
     late_start: bool
     lower_bound: bool
+    disturbance: bool
     lost_frames: int
     damaged: bool
     never_stored: bool

@@ -1,6 +1,10 @@
 """The fixed-point chain: counts in; corrected motion, response maxima and alert level out."""
 
-from onboard import figures
+# Leaves first, as a board's stack has room for only a few imports inside each other.
+from onboard import bank, figures, measures  # noqa: F401
+from onboard.screen import glitches, verdicts  # noqa: F401
+
+# isort: split
 from onboard.pipeline import Pipeline
 from onboard.settings import ChainSettings, TriggerSettings
 from onboard.trigger import Trigger

@@ -123,6 +123,20 @@ def _record(period_ms: int, damping_milli: int, step_hz: int) -> "tuple[int, ...
 
 
 @micropython.viper
+def stop_ringing(state: ptr32, channel: int) -> int:
+    """Put every oscillator at rest along one horizontal."""
+    for at in range(_RISE + channel, _DECIMATOR, 2):
+        state[at] = 0
+    state = ptr32(uint(state) + 4 * _DECIMATOR)
+    while state[_K1] or state[_BYTES]:
+        if state[_K1]:
+            state[_NS + 2 * channel] = 0
+            state[_NS_Y + 2 * channel] = 0
+        state = ptr32(uint(state) + 4 * _RECORD)
+    return 0
+
+
+@micropython.viper
 def swing(state: ptr32, w: int, motion: ptr32, steps: ptr32, cells: ptr32) -> int:
     """Step every oscillator through `w` rows of `motion`, and keep its vector's peak."""
     frames = w

@@ -71,6 +71,18 @@ def _best_factor(product_q8: int) -> int:
     return best
 
 
+@micropython.viper
+def square_root(value: int) -> int:
+    """Rounded down. Unlike the rest of this module, it allocates nothing."""
+    root = 0
+    bit = 1 << 14
+    while bit:
+        if (root + bit) * (root + bit) <= value:
+            root += bit
+        bit >>= 1
+    return root
+
+
 def high_pass_gain(stiffness: int, damping: int) -> int:
     """What makes (1 - z^-1)^2 over the denominator 1 at high frequencies."""
     return ONE - damping // 2 - stiffness // 4

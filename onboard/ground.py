@@ -12,6 +12,9 @@ Equations, for each channel, with x the calibrated input and wc the servo's low 
 The offset enters through R alone. It therefore cannot excite the high-pass, and it can be moved
 quickly when it is plainly wrong.
 
+A chain that starts in mid-motion would take the ground's velocity at that instant for a blow. So x
+can be faded in; p, from which the peaks and the alert's acceleration come, still has all of it.
+
 Formats: an acceleration is in 1/51200 gal and a velocity in 1/320000 cm/s, so that integrating is
 a shift. Coefficients are Q15 and below 2. Each integrator keeps the bits that it shifts out.
 Range: any counts. x stays within 2**28, and V and v are held within 2**29 (1677 cm/s).
@@ -44,31 +47,34 @@ _VELOCITY = const(2)
 _VELOCITY_REST = const(3)
 _OFFSET = const(4)
 _OFFSET_REST = const(5)
-_DRIFT = const(6)
-_CALM_S = const(7)
-_RESIDUAL_SUM = const(8)
-_ONE_SIDED_S = const(9)
-_LAST_INPUT = const(10)
-_LAST_PLAIN = const(11)
-_LAST_PLAIN_SUM = const(12)
-_ALERT = const(13)
-_ALERT_SLOPE = const(14)
-_SEED_REST = const(15)
-_SEED_TICKS_LEFT = const(16)
-_GAIN = const(17)
-_GAIN_FRACTION = const(18)
-_TICKS = const(19)
-_DAMPING = const(20)
-_STIFFNESS = const(21)
-_CORNER = const(22)
-_RESIDUAL_GAIN = const(23)
-_LEAD = const(24)
-_ALERT_STIFFNESS = const(25)
-_ALERT_DAMPING = const(26)
-_RECORD = const(27)
+_RESIDUAL_SUM = const(6)
+_ONE_SIDED_S = const(7)
+_LAST_INPUT = const(8)
+_LAST_PLAIN = const(9)
+_LAST_PLAIN_SUM = const(10)
+_ALERT = const(11)
+_ALERT_SLOPE = const(12)
+_LAST_HIDDEN = const(13)
+_FADE_TICKS_LEFT = const(14)
+_DRIFT = const(15)
+_CALM_S = const(16)
+_SEED_REST = const(17)
+_SEED_TICKS_LEFT = const(18)
+_GAIN = const(19)
+_GAIN_FRACTION = const(20)
+_TICKS = const(21)
+_DAMPING = const(22)
+_STIFFNESS = const(23)
+_CORNER = const(24)
+_RESIDUAL_GAIN = const(25)
+_LEAD = const(26)
+_ALERT_STIFFNESS = const(27)
+_ALERT_DAMPING = const(28)
+_RECORD = const(29)
 
 # The offset is seeded with a mean under a triangular window. A tick is 1/200 s.
 _SEED_TICKS = const(512)
+_FADE_TICKS = const(1024)
 # The offset follows slowly. Once R has kept to one side for longer than any ground wave does, it
 # follows fast until R is gone. The mean of its steps is the drift, which it keeps up with.
 # That is learnt only once R has been small for long enough for a tilt's tail to be over.
@@ -131,8 +137,23 @@ def _lead(settings: "ChainSettings") -> int:
     return design.fixed(lead, 15) if lead > design.ONE >> 12 else 0
 
 
-def seeded(channels: "array[int]") -> bool:
-    return not channels[_SEED_TICKS_LEFT]
+def seed_frames_left(channels: "array[int]") -> int:
+    return channels[_SEED_TICKS_LEFT] // channels[_TICKS]
+
+
+def fade_in(channels: "array[int]", channel: int, wait_s: int) -> None:
+    """After `wait_s`, let the motion into the integrators over 5 s."""
+    channels[channel * _RECORD + _FADE_TICKS_LEFT] = _FADE_TICKS + 200 * wait_s
+
+
+def end_fade(channels: "array[int]") -> None:
+    for at in range(0, 3 * _RECORD, _RECORD):
+        channels[at + _FADE_TICKS_LEFT] = channels[at + _LAST_HIDDEN] = 0
+
+
+def to_figure(channels: "array[int]", channel: int, counts: int) -> int:
+    """An acceleration in the units of `figures`."""
+    return (abs(_scaled(channels, channel * _RECORD, counts)) >> 5) * 25 >> 2
 
 
 def _scaled(channels: "array[int]", at: int, counts: int) -> int:
@@ -148,8 +169,10 @@ def rest(channels: "array[int]", channel: int) -> int:
 
 
 def put_at_rest(channels: "array[int]", channel: int, rest: int) -> None:
-    """Seed a channel that has not yet run with `rest`, in 1/256 counts."""
+    """As if the channel had long read `rest`, in 1/256 counts. What it knows of drift stays."""
     at = channel * _RECORD
+    for field in range(_FADE_TICKS_LEFT):
+        channels[at + field] = 0
     rest = min(max(rest, -1 << 23), 1 << 23)
     offset = _scaled(channels, at, rest >> 8) + ((rest & 255) * channels[at + _GAIN] >> 8)
     channels[at + _LOW] = channels[at + _OFFSET] = channels[at + _LAST_INPUT] = offset
@@ -185,10 +208,12 @@ def follow_offsets(channels: "array[int]") -> None:
 
 
 @micropython.viper
-def correct(state: ptr32, t: int, frames: int, counts: ptr16, motion: ptr32, cells: ptr32) -> int:
-    """From frame `t` on, write a row of `motion` a frame; keep each channel's peak and clip bit."""
+def correct(
+    state: ptr32, work: int, frames: int, counts: ptr16, motion: ptr32, cells: ptr32
+) -> int:
+    """From frame `work` on, write a row of `motion` a frame; keep peaks and clip bits."""
     low_bits = 0x7FFF
-    counts = ptr16(uint(counts) + 6 * t)
+    counts = ptr16(uint(counts) + 6 * work)
     clipped = ptr32(uint(cells) + 8 * int(CLIPPED))
     peak = ptr32(uint(cells) + 8 * int(PGA_NS))
     for channel in range(3):
@@ -197,83 +222,99 @@ def correct(state: ptr32, t: int, frames: int, counts: ptr16, motion: ptr32, cel
         left = frames
         while left:
             left -= 1
-            t = (sample[0] + 0x8000) & 0xFFFF
+            work = (sample[0] + 0x8000) & 0xFFFF
             sample = ptr16(uint(sample) + 6)
-            if not ((t + 1) & 0xFFFF) >> 1:
+            if not ((work + 1) & 0xFFFF) >> 1:
                 clipped[0] = (1 << channel) | clipped[0]
-            t -= 0x8000
-            x = (t * state[_GAIN_FRACTION] >> 15) + t * state[_GAIN]
+            work -= 0x8000
+            x = (work * state[_GAIN_FRACTION] >> 15) + work * state[_GAIN]
             if state[_LEAD]:
-                t = x - state[_LAST_INPUT]
+                work = x - state[_LAST_INPUT]
                 state[_LAST_INPUT] = x
-                t = ((t & low_bits) * state[_LEAD] >> 15) + (t >> 15) * state[_LEAD] + x
-                if (t + _INPUT_LIMIT) >> 29:
-                    t = _INPUT_LIMIT if t > 0 else -_INPUT_LIMIT
-                x = t
+                work = ((work & low_bits) * state[_LEAD] >> 15) + (work >> 15) * state[_LEAD] + x
+                if (work + _INPUT_LIMIT) >> 29:
+                    work = _INPUT_LIMIT if work > 0 else -_INPUT_LIMIT
+                x = work
 
             if state[_SEED_TICKS_LEFT]:
                 # The weights start at 0 and add up to 2**16.
-                t = state[_SEED_TICKS_LEFT]
-                state[_SEED_TICKS_LEFT] = t - state[_TICKS]
-                t = (t if t < _SEED_TICKS // 2 else _SEED_TICKS - t) * state[_TICKS]
-                state[_SEED_REST] = (x & 0xFFFF) * t + state[_SEED_REST]
-                x = (x >> 16) * t + (state[_SEED_REST] >> 16) + state[_LOW]
+                work = state[_SEED_TICKS_LEFT]
+                state[_SEED_TICKS_LEFT] = work - state[_TICKS]
+                work = (work if work < _SEED_TICKS // 2 else _SEED_TICKS - work) * state[_TICKS]
+                state[_SEED_REST] = (x & 0xFFFF) * work + state[_SEED_REST]
+                x = (x >> 16) * work + (state[_SEED_REST] >> 16) + state[_LOW]
                 state[_SEED_REST] = state[_SEED_REST] & 0xFFFF
                 state[_LOW] = x
                 state[_OFFSET] = x
 
+            hidden = state[_FADE_TICKS_LEFT]
+            if hidden:
+                state[_FADE_TICKS_LEFT] = hidden - state[_TICKS]
+                hidden = hidden if hidden < _FADE_TICKS else _FADE_TICKS
+                work = (hidden * hidden >> 6) * (3 * _FADE_TICKS - 2 * hidden) >> 10  # Q14
+                hidden = x - state[_OFFSET]
+                hidden = ((hidden & 0x3FFF) * work >> 14) + (hidden >> 14) * work
+                x -= hidden
+
             # The high-pass. V ends up half a frame ahead of e, and L a whole one.
-            t = state[_VELOCITY]
-            t = ((t & low_bits) * state[_DAMPING] >> 15) + (t >> 15) * state[_DAMPING]
-            e = x - state[_LOW] - t
+            work = state[_VELOCITY]
+            work = ((work & low_bits) * state[_DAMPING] >> 15) + (work >> 15) * state[_DAMPING]
+            e = x - state[_LOW] - work
             residual = state[_LOW] - state[_OFFSET]
-            t = e * state[_TICKS] + state[_VELOCITY_REST]
-            state[_VELOCITY_REST] = t & 31
-            half_step = t >> 6
-            t = (t >> 5) + state[_VELOCITY]
-            if (t + _VELOCITY_LIMIT) >> 30:
-                t = _VELOCITY_LIMIT if t > 0 else -_VELOCITY_LIMIT
-            state[_VELOCITY] = t
-            v = t - half_step
-            t = ((t & low_bits) * state[_STIFFNESS] >> 15) + (t >> 15) * state[_STIFFNESS]
-            t += state[_LOW_REST]
-            state[_LOW_REST] = t & 0xFFF
-            state[_LOW] = (t >> 12) + state[_LOW]
+            work = e * state[_TICKS] + state[_VELOCITY_REST]
+            state[_VELOCITY_REST] = work & 31
+            half_step = work >> 6
+            work = (work >> 5) + state[_VELOCITY]
+            if (work + _VELOCITY_LIMIT) >> 30:
+                work = _VELOCITY_LIMIT if work > 0 else -_VELOCITY_LIMIT
+            state[_VELOCITY] = work
+            v = work - half_step
+            work = ((work & low_bits) * state[_STIFFNESS] >> 15) + (work >> 15) * state[_STIFFNESS]
+            work += state[_LOW_REST]
+            state[_LOW_REST] = work & 0xFFF
+            state[_LOW] = (work >> 12) + state[_LOW]
 
             # The servo's inverse.
-            t = residual
-            if (t + _RESIDUAL_LIMIT) >> 25:
-                t = _RESIDUAL_LIMIT if t > 0 else -_RESIDUAL_LIMIT
-            state[_RESIDUAL_SUM] = (t >> 2) + state[_RESIDUAL_SUM]
+            work = residual
+            if (work + _RESIDUAL_LIMIT) >> 25:
+                work = _RESIDUAL_LIMIT if work > 0 else -_RESIDUAL_LIMIT
+            state[_RESIDUAL_SUM] = (work >> 2) + state[_RESIDUAL_SUM]
             e = ((v >> 10) * state[_CORNER] >> 5) + e
-            t = ((t & 0x3FF) * state[_RESIDUAL_GAIN] >> 10) + (t >> 10) * state[_RESIDUAL_GAIN] + v
-            if (t + _VELOCITY_LIMIT) >> 30:
-                t = _VELOCITY_LIMIT if t > 0 else -_VELOCITY_LIMIT
-            x = ((((t >> 10) * state[_DAMPING] >> 5) + e + residual) >> 5) * 25 >> 2
+            work = (
+                ((work & 0x3FF) * state[_RESIDUAL_GAIN] >> 10)
+                + (work >> 10) * state[_RESIDUAL_GAIN]
+                + v
+            )
+            if (work + _VELOCITY_LIMIT) >> 30:
+                work = _VELOCITY_LIMIT if work > 0 else -_VELOCITY_LIMIT
+            x = ((((work >> 10) * state[_DAMPING] >> 5) + e + residual + hidden) >> 5) * 25 >> 2
             if ((x >> 31) ^ x) >= peak[0]:
                 peak[0] = x if x > 0 else 0 - x
             if not channel >> 1:
                 row[_ROW_PLAIN] = x
-                row[_ROW_PEAK_VELOCITY] = t >> 5
+                row[_ROW_PEAK_VELOCITY] = work >> 5
                 row[ROW_ACC] = e
-                row[_ROW_VELOCITY] = t
+                row[_ROW_VELOCITY] = work
 
                 # The 5 Hz low-pass: its two zeros at half the rate, and then its poles.
-                t = x + state[_LAST_PLAIN]
+                work = x + state[_LAST_PLAIN]
                 state[_LAST_PLAIN] = x
-                row[_ROW_PLAIN_SUM] = t
+                row[_ROW_PLAIN_SUM] = work
+                if hidden:
+                    row[_ROW_PLAIN_SUM] = work - (((hidden + state[_LAST_HIDDEN]) >> 5) * 25 >> 2)
+                    state[_LAST_HIDDEN] = hidden
                 x = state[_LAST_PLAIN_SUM]
-                state[_LAST_PLAIN_SUM] = t
-                t = ((t + x) >> 2) - state[_ALERT]
-                x = (t & low_bits) * state[_ALERT_STIFFNESS] >> 15
-                x = (t >> 15) * state[_ALERT_STIFFNESS] + x
-                t = state[_ALERT_SLOPE]
-                x -= (t & low_bits) * state[_ALERT_DAMPING] >> 15
-                t = t - (t >> 15) * state[_ALERT_DAMPING] + x
-                state[_ALERT_SLOPE] = t
-                t += state[_ALERT]
-                state[_ALERT] = t
-                row[_ROW_ALERT] = t
+                state[_LAST_PLAIN_SUM] = work
+                work = ((work + x) >> 2) - state[_ALERT]
+                x = (work & low_bits) * state[_ALERT_STIFFNESS] >> 15
+                x = (work >> 15) * state[_ALERT_STIFFNESS] + x
+                work = state[_ALERT_SLOPE]
+                x -= (work & low_bits) * state[_ALERT_DAMPING] >> 15
+                work = work - (work >> 15) * state[_ALERT_DAMPING] + x
+                state[_ALERT_SLOPE] = work
+                work += state[_ALERT]
+                state[_ALERT] = work
+                row[_ROW_ALERT] = work
                 row = ptr32(uint(row) + ROW_BYTES)
         peak = ptr32(uint(peak) + 8)
         state = ptr32(uint(state) + 4 * _RECORD)

@@ -92,6 +92,12 @@ def forget(cells: "array[int]", spans: "array[int]", figure: int) -> None:
         spans[span * _SPAN + figure] = 0
 
 
+def raise_peak(spans: "array[int]", figure: int, value: int) -> None:
+    """Count `value` in the longer spans, but not in the last second, which alerts."""
+    for at in range(_SPAN + figure, _RUNNING * _SPAN, _SPAN):
+        spans[at] = max(spans[at], value)
+
+
 def read(cells: "array[int]", spans: "array[int]", span: int, out: "array[int]") -> None:
     """Fill FULL_COUNT words of `out`, or FIGURE_COUNT if it is shorter."""
     if span == LAST_SECOND:
@@ -131,6 +137,29 @@ def track(cell: ptr32, work: int, rows: ptr32, row_bytes: int, count: int) -> in
             if work > cell[0]:
                 cell[0] = work
         cell = ptr32(uint(cell) + 8)
+    return 0
+
+
+@micropython.viper
+def move_cells(cell: ptr32, target: ptr32, keeps: int) -> int:
+    """Empty the cells. If `keeps`, raise those of `target` to their peaks first."""
+    for _ in range(_SPAN):
+        if keeps:
+            square = cell[0]
+            shift = cell[1]
+            while shift < target[1]:
+                shift += 1
+                square >>= 2
+            while target[1] < shift:
+                target[1] = target[1] + 1
+                target[0] = target[0] >> 2
+            if square > target[0]:
+                target[0] = square
+        cell[0] = 0
+        if cell[1] > 0:
+            cell[1] = 0
+        cell = ptr32(uint(cell) + 8)
+        target = ptr32(uint(target) + 8)
     return 0
 
 

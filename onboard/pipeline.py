@@ -1,7 +1,5 @@
 """The chain as a whole: blocks of counts in, maxima and the alert level out."""
 
-import sys
-
 from onboard import bank, design, ground, maxima, structures
 from onboard.bank import swing
 from onboard.figures import (
@@ -12,79 +10,33 @@ from onboard.figures import (
     FULL_COUNT,
     LAST_SECOND,
     LONG_PERIOD_CLASS,
-    MAX_STRUCTURES,
+    PERIOD_COUNT,
     PGA_HORIZONTAL,
+    PGA_NS,
     SI,
     SINCE_CLEAR,
-    STRUCTURE,
+    SVA,
 )
 from onboard.ground import ROW_BYTES, correct
 from onboard.maxima import cell_reaches, grade, track
-from onboard.measures import Measures
-from onboard.mounting import UPRIGHT, Mounting
+from onboard.plan import Plan
+from onboard.screen.kinds import MOVED
+from onboard.screen.verdicts import IN_MOTION, REJECTED, Screen
 from onboard.settings import ChainSettings
-from onboard.viper import micropython
+from onboard.viper import const, micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
     from collections.abc import Sequence
 
-# The most that one pass of the kernels takes, in frames at 200 Hz. It changes no result: a board
-# saves RAM, and CPython saves calls.
-_PASS_FRAMES = 10 if sys.implementation.name == "micropython" else 200
-
-
-class Plan:
-    """Checked settings with their filters designed, for the `Pipeline` that prepared them."""
-
-    def __init__(self, settings: ChainSettings, running: "Plan | None") -> None:
-        settings.check()
-        self.rate_hz = rate_hz = settings.rate_hz
-        servo = settings.sensor == "servo" and settings.correction
-        directions = tuple(settings.mounting)
-        self.mounting = None if directions == UPRIGHT else Mounting(directions)
-        self.input: object = (
-            directions,
-            rate_hz,
-            settings.sensor,
-            servo and (settings.natural_frequency_mhz, settings.damping_milli),
-            tuple(settings.gain_ppm),
-        )
-        #: Whether the chain starts from rest and settles anew.
-        self.blinds = running is None or running.input != self.input
-        if running and not self.blinds:
-            self.channels: array[int] = running.channels
-            self.bank: array[int] = running.bank
-        else:
-            self.channels = ground.at_rest(settings)
-            self.bank = bank.allocate()
-            bank.put_at_rest(self.bank, rate_hz)
-        self.limits = maxima.alert_limits(settings.alert_steps_mgal, settings.alert_uses_class)
-        self.hold_s = max(settings.alert_hold_s, 1)
-        kept = running.measures if running and not self.blinds else None
-        self.measures: Measures | None = Measures(settings, kept) if settings.measures else None
-        #: Each structure's first figure, its state, and its period and damping.
-        self.structures: list[tuple[int, array[int], tuple[int, ...]]] = []
-        #: The figures of the structures that change or go.
-        self.forgotten: list[int] = []
-        self._plan_structures(settings, running.structures if running else [])
-
-    def _plan_structures(
-        self, settings: ChainSettings, running: "list[tuple[int, array[int], tuple[int, ...]]]"
-    ) -> None:
-        for index in range(MAX_STRUCTURES):
-            figure = STRUCTURE + 3 * index
-            old = running[index] if index < len(running) else None
-            wanted = tuple(settings.structures[index]) if index < len(settings.structures) else ()
-            if old and old[2] != wanted:
-                old = None
-                self.forgotten += [figure, figure + 1, figure + 2]
-            if old and not self.blinds:
-                self.structures.append(old)
-            elif wanted:
-                state = structures.at_rest(wanted[0], wanted[1], settings.rate_hz)
-                self.structures.append((figure, state, wanted))
+# The kernels take a twentieth of a second at a time, and the screen judges after each.
+_PASSES_PER_SECOND = const(20)
+_PASS_FRAMES = const(10)
+#: How long a remembered rest level is tried before the integrators depend on it.
+_TRIAL_S = const(3)
+#: 3.8 cm/s, safely short of the first class.
+_SLIGHT_SVA = const(38_000)
 
 
 class Pipeline:
@@ -92,6 +44,9 @@ class Pipeline:
 
     def __init__(self, settings: "ChainSettings | None" = None) -> None:
         self._cells = maxima.empty_cells()
+        #: Peaks wait here while a channel is suspect. The kernels write to `_target`.
+        self._suspect_cells = maxima.empty_cells()
+        self._target = self._cells
         self._spans = maxima.empty_spans()
         self._motion = design.zeros(_PASS_FRAMES * ROW_BYTES // 4)
         self._steps = bank.step_rows(_PASS_FRAMES)
@@ -106,7 +61,7 @@ class Pipeline:
     def configure(self, settings: ChainSettings) -> None:
         """Keep the maxima, the held level, and all ringing that the change does not touch.
 
-        A change of rate, sensor or gain settles anew. A changed structure starts again.
+        A change of rate, sensor, gain or screen settles anew. A changed structure starts again.
         """
         self.apply(self.prepare(settings))
 
@@ -119,6 +74,10 @@ class Pipeline:
         self._plan = plan
         self._channels = plan.channels
         self._bank = plan.bank
+        self._screen = plan.screen
+        if plan.blinds:
+            maxima.move_cells(self._suspect_cells, self._cells, 0)
+            self._target = self._cells
         self._structures = plan.structures
         self._limits = plan.limits
         self._measures = plan.measures
@@ -126,24 +85,30 @@ class Pipeline:
         self.mounting = plan.mounting
         self._hold_s = plan.hold_s
         self._frames_to_second = max(self._frames_to_second * plan.rate_hz // self._rate_hz, 1)
-        self._pass_frames = _PASS_FRAMES * plan.rate_hz // 200
-        if plan.measures:
-            self._pass_frames = plan.rate_hz // 20
+        self._pass_frames = plan.rate_hz // _PASSES_PER_SECOND
         self._rate_hz = plan.rate_hz
         for figure in plan.forgotten:
             maxima.forget(self._cells, self._spans, figure)
+            maxima.forget(self._suspect_cells, self._spans, figure)
         for step in range(4):
             self._seconds_held[step] = min(self._seconds_held[step], plan.hold_s)
 
     def read_rest(self, out: "array[int]") -> None:
         """Write what ns, ew and ud read on still ground, in 1/256 counts, once `settled`."""
+        screen = self._screen
         for channel in range(3):
-            out[channel] = ground.rest(self._channels, channel)
+            out[channel] = screen.rest(channel) if screen else ground.rest(self._channels, channel)
 
     def resume(self, rest: "Sequence[int]") -> None:
-        """Before the first block, take up what `read_rest` gave, and so be settled at once."""
-        for channel in range(3):
-            ground.put_at_rest(self._channels, channel, rest[channel])
+        """Before the first block, take up what `read_rest` gave, and so be settled at once.
+
+        Without the screen nothing could tell a stale level from motion, so the chain seeds as ever.
+        """
+        if self._screen:
+            for channel in range(3):
+                ground.put_at_rest(self._channels, channel, rest[channel])
+                ground.fade_in(self._channels, channel, _TRIAL_S)
+            self._start_screen(self._screen, True)
 
     def hold(self, level: int) -> None:
         """Put a level in force for a whole hold, without counting it in the maxima."""
@@ -163,8 +128,12 @@ class Pipeline:
             # Not min(): looking up a built-in costs a board more than these lines do.
             if count > frames - done:
                 count = frames - done
-            self._pass(counts, done, count)
             self._frames_to_second -= count
+            if self._screen:
+                self._sift(self._screen, self._screen.glitches.take(counts, done, count))
+            else:
+                self._pass(counts, done, count)
+                grade(self._cells, self._limits)
             if self._measures:
                 self._measures.take_counts(counts, done, count)
                 self._measures.update(self._cells, self._frames_to_second)
@@ -172,21 +141,99 @@ class Pipeline:
             if not self._frames_to_second:
                 self._close_second()
 
+    @micropython.native
+    def _sift(self, screen: Screen, frames: int) -> None:
+        """Run what the screen has decided. Its peaks count only while no channel is suspect."""
+        if screen.age_s < 0:
+            frames = self._seed(screen, frames)
+        if self._frames_to_second % self._pass_frames:
+            return
+        if screen.release(frames):
+            self._target = self._suspect_cells
+        elif self._target is not self._cells:
+            self._target = self._cells
+            maxima.move_cells(self._suspect_cells, self._cells, 1)
+        if screen.clipped:
+            self.note_clipped(screen.clipped)
+        if frames <= self._pass_frames:
+            self._pass(screen.counts, 0, frames)
+        else:
+            self._catch_up(screen.counts, frames)
+        grade(self._cells, self._limits)
+
+    def _seed(self, screen: Screen, frames: int) -> int:
+        """Run the frames that the seed takes, and return how many are left over."""
+        taken = min(frames, ground.seed_frames_left(self._channels))
+        screen.release(taken)
+        self.note_clipped(screen.clipped)
+        self._catch_up(screen.counts, taken)
+        if self.settled():
+            self._start_screen(screen, False)
+        return frames - taken
+
+    def _start_screen(self, screen: Screen, remembered: bool) -> None:
+        for channel in range(3):
+            screen.start(channel, ground.rest(self._channels, channel), remembered)
+
+    def _catch_up(self, counts: "array[int]", frames: int) -> None:
+        first = 0
+        while first < frames:
+            self._pass(counts, first, min(frames - first, self._pass_frames))
+            first += self._pass_frames
+
     # Apart from `process`, as MicroPython keeps a call of over 11 words in the heap while it runs.
     def _pass(self, counts: "array[int]", first: int, frames: int) -> None:
-        correct(self._channels, first, frames, counts, self._motion, self._cells)
-        track(self._cells, PGA_HORIZONTAL, self._motion, ROW_BYTES, frames)
-        swing(self._bank, frames, self._motion, self._steps, self._cells)
+        correct(self._channels, first, frames, counts, self._motion, self._target)
+        track(self._target, PGA_HORIZONTAL, self._motion, ROW_BYTES, frames)
+        swing(self._bank, frames, self._motion, self._steps, self._target)
         if self._measures:
             self._measures.take_motion(self._motion, frames)
         if self._structures:
             self._pass_structures(frames)
-        grade(self._cells, self._limits)
 
     def _pass_structures(self, frames: int) -> None:
         for figure, state, _ in self._structures:
             steps = structures.respond(state, frames, self._motion, self._response)
-            track(self._cells, figure, self._response, structures.RESPONSE_ROW_BYTES, steps)
+            track(self._target, figure, self._response, structures.RESPONSE_ROW_BYTES, steps)
+
+    def _follow_screen(self, screen: Screen) -> None:
+        if screen.age_s < _TRIAL_S + 6 and not screen.verdict:
+            ground.end_fade(self._channels)
+        outcome = screen.end_second(self._target is not self._cells and self._suspects_are_slight())
+        if outcome & REJECTED:
+            maxima.move_cells(self._suspect_cells, self._cells, 0)
+        for channel in range(3):
+            if outcome >> channel & 1:
+                self._put_at_rest(channel, screen.passed_rest(channel))
+            if outcome & IN_MOTION << channel:
+                ground.fade_in(self._channels, channel, 0)
+        removed = screen.removed
+        if removed[0] or removed[1] or removed[2]:
+            self._count_removed(removed)
+
+    def _suspects_are_slight(self) -> bool:
+        for figure in range(SVA, SVA + PERIOD_COUNT):
+            if cell_reaches(self._suspect_cells, figure, _SLIGHT_SVA):
+                return False
+        return True
+
+    def _put_at_rest(self, channel: int, rest: int) -> None:
+        """Take all that a disturbance has left out of the filters and oscillators."""
+        ground.put_at_rest(self._channels, channel, rest)
+        if channel < 2:
+            bank.stop_ringing(self._bank, channel)
+            for _, state, _ in self._structures:
+                structures.stop_ringing(state, channel)
+
+    def _count_removed(self, removed: "array[int]") -> None:
+        """A disturbance stays in the stored samples, so it belongs in an event's PGA."""
+        squares = 0
+        for channel in range(3):
+            peak = ground.to_figure(self._channels, channel, min(removed[channel], 0xFFFF))
+            maxima.raise_peak(self._spans, PGA_NS + channel, peak)
+            if channel < 2:
+                squares += (peak >> 12) ** 2
+        maxima.raise_peak(self._spans, PGA_HORIZONTAL, design.square_root(squares) << 12)
 
     def _close_second(self) -> None:
         level = self._cells[2 * ALERT_LEVEL]
@@ -198,6 +245,8 @@ class Pipeline:
                 self._held_level = step + 1
         maxima.close_second(self._cells, self._spans)
         ground.follow_offsets(self._channels)
+        if self._screen and self._screen.age_s >= 0:
+            self._follow_screen(self._screen)
         self._frames_to_second = self._rate_hz
         self._second_just_closed = True
 
@@ -207,7 +256,15 @@ class Pipeline:
 
     def settled(self) -> bool:
         """Whether the offset is seeded, after 2.56 s. Until then the ground counts as still."""
-        return ground.seeded(self._channels)
+        return not ground.seed_frames_left(self._channels)
+
+    def take_disturbances(self) -> int:
+        """What the screen has found since the last call, as a mask of `onboard.screen.kinds`."""
+        return self._screen.take_found() if self._screen else MOVED
+
+    def flat_channels(self) -> int:
+        """The same mask of the channels that have been dead, stuck or railed for 1.5 s or more."""
+        return self._screen.faults() if self._screen else 0
 
     def alert_level(self) -> int:
         """0 to 4. It rises at once, and falls after the hold, rounded up to a whole second."""

@@ -30,6 +30,7 @@ class ChainSettings:
         structures: "Sequence[Sequence[int]]" = (),
         measures: "Sequence[str]" = (),
         mounting: "Sequence[str]" = UPRIGHT,
+        screen: bool = True,
     ) -> None:
         self.rate_hz = rate_hz
         self.sensor = sensor
@@ -44,6 +45,7 @@ class ChainSettings:
         self.structures = structures
         self.measures = measures
         self.mounting = mounting
+        self.screen = screen
 
     def check(self) -> None:
         """Raise ValueError, naming the setting and its range, unless the chain can run so."""

@@ -67,6 +67,11 @@ def at_rest(period_ms: int, damping_milli: int, rate_hz: int) -> "array[int]":
     return structure
 
 
+def stop_ringing(structure: "array[int]", channel: int) -> None:
+    for field in range(_STIFFNESS):
+        structure[channel * _RECORD + field] = 0
+
+
 @micropython.viper
 def respond(state: ptr32, work: int, motion: ptr32, rows: ptr32) -> int:
     """Take `work` rows of `motion`, and return the number of steps: each writes one of `rows`."""

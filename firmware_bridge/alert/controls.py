@@ -74,6 +74,10 @@ class AlertControls:
         with self.path:
             self.path.chain.read_rest(out)
 
+    def take_disturbances(self) -> int:
+        with self.path:
+            return self.path.chain.take_disturbances()
+
     def unread_us(self) -> int:
         """How long ago the ground made the first frame that has not been taken from the queue."""
         with self.path:

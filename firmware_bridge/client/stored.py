@@ -237,5 +237,6 @@ _LOG_FIELDS: dict[str, Any] = {
     "faults": words.fault_names,
     "released": words.relay_numbers,
     "failed": words.channel_names,
+    "channels": words.channel_names,
     "values": from_wire,
 }

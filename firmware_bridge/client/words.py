@@ -250,6 +250,7 @@ def describe_summary(words: Sequence[int]) -> dict[str, Any]:
         "continued": bool(marks & layout.CONTINUED),
         "late_start": bool(marks & layout.LATE_START),
         "lower_bound": bool(marks & layout.LOWER_BOUND),
+        "disturbance": bool(marks & layout.DISTURBANCE),
         "lost_frames": words[layout.LOST_FRAMES],
         "clock_source": stamp.clock_source,
         "clock_age_s": None if age_s < 0 or stamp.offset_us is None else age_s,

@@ -11,6 +11,7 @@ from firmware_bridge.buffers import gather, start_gathering, zeros
 from firmware_bridge.recording.reader import Stretch
 from firmware_bridge.settings import Settings
 from firmware_bridge.settings.rules import low_corner_ppm, mounting, to_counts
+from onboard.screen import kinds
 from onboard.viper import const
 
 _WINDOW_S = const(16)
@@ -99,7 +100,7 @@ class SensorWatch:
         #: False once samples of the shaking are lost, as its area then says nothing of a tilt.
         self._whole = True
         self._sensor: tuple[object, ...] = ()
-        self.lost_frames = self._loss_left_s = 0
+        self.lost_frames = self._loss_left_s = self._flat = 0
         self._start_second()
         self._configure(alert.settings)
 
@@ -120,7 +121,16 @@ class SensorWatch:
         self.channels = [_Channel(counts, self._corner_ppm) for counts in self._drift_counts]
         self._since_shaking_s = 0
         self._calm_s = 0
-        self._alert.report_faults(_FAULTS, 0)
+        self._faults = 0
+        self.report_flat(self._flat)
+
+    def report_flat(self, flat: int) -> None:
+        """Take the screen's mask of flat channels, which it finds sooner if they have jumped."""
+        self._flat = flat
+        if flat and self._stuck_s:
+            stuck = (flat >> 3 * kinds.STUCK | flat >> 3 * kinds.RAILED) & 7
+            flat = (flat >> 3 * kinds.DEAD & 7) * protocol.FAULT_DEAD | stuck * protocol.FAULT_STUCK
+        self._alert.report_faults(_FAULTS, self._faults | (flat if self._stuck_s else 0))
 
     def _start_second(self) -> None:
         self._frames = 0
@@ -168,7 +178,8 @@ class SensorWatch:
             self._since_shaking_s = 0
         self._whole |= not self._since_shaking_s
         self._start_second()
-        self._alert.report_faults(_FAULTS, faults)
+        self._faults = faults
+        self.report_flat(self._flat)
 
     def _faults_of(self, channel: _Channel, n: int) -> int:
         faults = 0

@@ -183,6 +183,8 @@ class EventSchedule:
         if event.summary[layout.CLOCK_AGE_S] >= 0:
             rest.summary[layout.CLOCK_AGE_S] += frames // event.summary[protocol.RATE_HZ]
         inherited = layout.CONTINUED | layout.LOWER_BOUND
+        if event is not self.current:  # Otherwise the rest is judged by what comes.
+            inherited |= layout.DISTURBANCE
         rest.summary[layout.MARKS] = event.summary[layout.MARKS] & inherited
         copy_words(rest.maxima, event.maxima, len(rest.maxima))
         rest.first, rest.frames, rest.ended = event.first, event.frames, event.ended

@@ -99,6 +99,7 @@ def chain_settings(settings: Settings) -> "onboard.ChainSettings":
         offset_counts=settings.each_channel("channel.%s.offset_counts"),
         alert_steps_mgal=tuple(steps_mgal),
         alert_uses_class=settings["alert.uses_class"],
+        screen=settings["alert.screen"],
         alert_hold_s=settings["alert.hold_s"],
         structures=tuple(structures),
         measures=[_MEASURES[source] for source in sources if source in _MEASURES],

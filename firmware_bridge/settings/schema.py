@@ -75,6 +75,7 @@ SCHEMA: "tuple[Row, ...]" = (
     ("alert.step3_gal", NUMBER, 250_000, 1000, 1_000_000, 3),
     ("alert.step4_gal", NUMBER, 400_000, 1000, 1_000_000, 3),
     ("alert.uses_class", FLAG, True),
+    ("alert.screen", FLAG, True),
     ("alert.hold_s", NUMBER, 60, 1, 3600, 0),
     ("relay.*.name", TEXT, "", 0, 48),
     ("relay.*.source", CHOICE, "level", _SOURCES),

@@ -34,7 +34,9 @@ _SUMMARY_LENGTHS = (layout.SUMMARY_BYTES, 4 * layout.LONG_SUMMARY_WORDS)
 
 
 def rank_of(summary: "array[int]") -> int:
-    """Orders events by alert level, and then by PGA."""
+    """Orders events by alert level, and then by PGA. A mere disturbance is below them all."""
+    if summary[layout.MARKS] & layout.DISTURBANCE:
+        return -1
     at = layout.FIGURES
     pga = max(summary[at + figures.PGA_HORIZONTAL], summary[at + figures.PGA_UD])
     level = summary[at + figures.ALERT_LEVEL]
@@ -217,11 +219,12 @@ class EventStore:
             group_ranks[other] = max(group_ranks.get(other, 0), rows[at + _RANK])
         # The incoming event stands in the same order, so that it can displace a weaker part of
         # its own shaking: hours of noise must not shut out the earthquake that ends them.
-        least = (1, group_ranks[group], rank, 0)
+        # A disturbance displaces only others, and always finds room among them.
+        least = (1, group_ranks[group], rank, 0) if rank >= 0 else (0, -1, -1, 0)
         for at in range(0, self.count * _ROW, _ROW):
             event_id = rows[at + _ID]
             if now_s - self._read_at_s.get(event_id, -_READ_LEASE_S) >= _READ_LEASE_S:
-                wanted = 1 - (rows[at + _SIZE] & 1)
+                wanted = 1 - (rows[at + _SIZE] & 1) if rows[at + _RANK] >= 0 else -1
                 order = (wanted, group_ranks[rows[at + _GROUP]], rows[at + _RANK], event_id)
                 least = min(least, order)
         if least[3]:

@@ -54,3 +54,5 @@ DAMAGED = 16
 NEVER_STORED = 32
 #: The figures may be too low for the samples, as when the shaking began before the recorder did.
 LOWER_BOUND = 64
+#: It holds a fault of the sensor, a tilt or a blow, and no motion of the ground.
+DISTURBANCE = 128

@@ -44,6 +44,7 @@ _MEANINGS = {
         for level in (1, 2, 3, 4)
     },
     "alert.uses_class": "Whether the long-period class also raises the level",
+    "alert.screen": "Whether a faulty sensor, a tilt or a blow is kept from raising an alert",
     "alert.hold_s": "Seconds below a step before the level falls",
     "relay.*.name": "What the relay drives, shown wherever the relay is",
     "relay.*.source": "What operates the relay",

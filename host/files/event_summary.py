@@ -22,6 +22,10 @@ def event_notes(summaries: Sequence[Mapping[str, Any]]) -> list[str]:
     """`summaries` are those of the events that make up one record."""
     pieces = sorted(summaries, key=lambda summary: summary["id"])
     notes = []
+    if pieces and all(piece.get("disturbance") for piece in pieces):
+        notes.append(
+            "the recorder took this for a fault of the sensor, a tilt or a blow, not an earthquake"
+        )
     for piece in pieces:
         lacks = {
             "is damaged": piece["damaged"],

@@ -1,9 +1,11 @@
 """What can go wrong around a recorder: the catalogue, and the faults that are in force."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from firmware_bridge.board import INPUT_RESET, INPUT_TEST
 from onboard.mounting import DIRECTIONS
@@ -11,9 +13,11 @@ from simulator import fields
 from simulator.device.hardware import Hardware
 from simulator.device.line import HARMS
 from simulator.errors import SimulatorError
-from simulator.fields import Check, choice, flag, number, per_channel, several
+from simulator.fields import Check, choice, flag, number, per_channel, several, whole
 from simulator.motions.motion import CHANNELS, MAX_DURATION_S
-from simulator.physics.sensor import KINDS, SensorModel
+from simulator.motions.waveforms import pulse
+from simulator.physics.disturbances import Settling, Spikes, Tilting
+from simulator.physics.sensor import KINDS, SensorModel, Triple
 
 #: The wired inputs. Each is closed while the "fault" NAME_input is in force.
 INPUTS = {"reset": INPUT_RESET, "test": INPUT_TEST}
@@ -21,6 +25,8 @@ INPUTS = {"reset": INPUT_RESET, "test": INPUT_TEST}
 _CHANNEL = choice(CHANNELS)
 _GAL = number(-2000, 2000)
 _DEGREES = number(-180, 180)
+_SIZED = {"size_gal": _GAL, "channels": several(_CHANNEL, least=1)}
+_ON_NS = {"channels": ("ns",)}
 
 #: The keys of a `SensorModel` that can change while it runs.
 IMPERFECTIONS: dict[str, Check] = {
@@ -48,6 +54,7 @@ SENSOR_KEYS: dict[str, Check] = {
     **IMPERFECTIONS,
 }
 
+_BLOW_LEAD_S = 0.3
 _BOOT_TEXT = (
     "MPY: soft reboot\r\nTraceback (most recent call last):\r\n"
     '  File "main.py", line 1, in <module>\r\nKeyboardInterrupt:\r\n>>> '
@@ -83,7 +90,22 @@ FAULT_KINDS = {
     "adc_stop": _Kind(),
     "dead_channel": _Kind({"channel": _CHANNEL}, required=("channel",)),
     "stuck_channel": _Kind({"channel": _CHANNEL, "stuck_gal": _GAL}, required=("channel",)),
-    "tilt": _Kind({"ns_deg": _DEGREES, "ew_deg": _DEGREES}),
+    "offset_step": _Kind(_SIZED, _ON_NS, ("size_gal",)),
+    "spikes": _Kind(
+        {**_SIZED, "samples": whole(1, 100), "per_second": number(0.001, 100), "irregular": flag},
+        {**_ON_NS, "samples": 1, "per_second": 1.0, "irregular": False},
+        ("size_gal",),
+    ),
+    "settling": _Kind(
+        {**_SIZED, "over_s": number(0.01, 86_400)}, {**_ON_NS, "over_s": 5.0}, ("size_gal",)
+    ),
+    "blow": _Kind(
+        {**_SIZED, "duration_s": number(0.001, 10)},
+        {**_ON_NS, "duration_s": 0.02},
+        ("size_gal",),
+        lasts=False,
+    ),
+    "tilt": _Kind({"ns_deg": _DEGREES, "ew_deg": _DEGREES, "over_s": number(0, 86_400)}),
     "sensor": _Kind(IMPERFECTIONS),
     "button": _Kind({"duration_s": number(0, 3600)}, {"duration_s": 1.0}, lasts=False),
     "reset_input": _Kind(),
@@ -113,9 +135,15 @@ def read_fault(name: str, parameters: Mapping[str, Any], place: str) -> Fault:
     kind = FAULT_KINDS[name]
     checks = {"duration_s": number(0, math.inf)} if kind.lasts else {}
     given = fields.read_table(parameters, {**checks, **kind.checks}, place, kind.required)
-    if name in ("tilt", "sensor") and not given.keys() & kind.checks.keys():
-        raise SimulatorError(f"{place.rstrip('.: ')}: needs one of {', '.join(kind.checks)}")
+    sizes = [key for key in kind.checks if key != "over_s"]
+    if name in ("tilt", "sensor") and not given.keys() & sizes:
+        raise SimulatorError(f"{place.rstrip('.: ')}: needs one of {', '.join(sizes)}")
     return Fault(name, {**kind.defaults, **given})
+
+
+def _sizes_gal(parameters: Mapping[str, Any]) -> Triple:
+    ns, ew, ud = (parameters["size_gal"] * (name in parameters["channels"]) for name in CHANNELS)
+    return ns, ew, ud
 
 
 class FaultInjector:
@@ -127,6 +155,9 @@ class FaultInjector:
         #: When each fault began or ended, in seconds, with a few words.
         self.history: list[tuple[float, str]] = []
         self._sound_sensor = hardware.adc.sensor
+        #: When each began, on the table's clock; a settling begins again at each power-up.
+        self._began_s: dict[Fault, float] = {}
+        self._powered = True
 
     def begin(self, fault: Fault) -> None:
         hardware, parameters = self._hardware, fault.parameters
@@ -142,13 +173,25 @@ class FaultInjector:
                 hardware.step_clock(parameters["step_s"])
             case "button":
                 hardware.button_until_ns = hardware.now_ns + duration_ns
+            case "blow":
+                blow = pulse(parameters["size_gal"], fault.duration_s, parameters["channels"])
+                # The table is band-limited, so a blow ripples for a moment before it comes.
+                hardware.adc.play(blow, hardware.adc.time_s + _BLOW_LEAD_S)
             case _:
+                self._began_s[fault] = hardware.adc.time_s
+                if fault.kind == "tilt":
+                    self._begin_tilting(parameters.get("over_s", 0))
                 self._in_force.append(fault)
                 self._apply()
                 if not duration_ns:
                     self._end(fault)
                 elif math.isfinite(fault.duration_s):
                     hardware.at(hardware.now_ns + duration_ns, lambda: self._end(fault))
+
+    def _begin_tilting(self, over_s: float) -> None:
+        adc = self._hardware.adc
+        tilt_deg = (adc.sensor.tilt_ns_deg, adc.sensor.tilt_ew_deg)
+        adc.change(tilting=Tilting(adc.time_s, tilt_deg, over_s) if over_s else None)
 
     def repair(self, kind: str) -> None:
         self._note(f"fault {kind} is repaired")
@@ -181,10 +224,29 @@ class FaultInjector:
         hardware.pps = hardware.model.pps and "pps_loss" not in latest
         hardware.inputs = sum(bit for name, bit in INPUTS.items() if f"{name}_input" in latest)
         hardware.sampling = "adc_stop" not in latest
+        powers_up = "power_cut" not in latest and not self._powered
+        self._powered = "power_cut" not in latest
+        now_s = hardware.adc.time_s
+        self._began_s = {
+            fault: now_s if powers_up and fault.kind == "settling" else self._began_s[fault]
+            for fault in self._in_force
+        }
         hardware.adc.change(
-            sensor=self._sensor(), clock_ppm=latest.get("clock_drift", {}).get("ppm", 0.0)
+            sensor=self._sensor(),
+            spurious=tuple(self._spurious()),
+            tilting=hardware.adc.tilting if "tilt" in latest else None,
+            clock_ppm=latest.get("clock_drift", {}).get("ppm", 0.0),
         )
-        hardware.set_power("power_cut" not in latest)
+        hardware.set_power(self._powered)
+
+    def _spurious(self) -> Iterator[Spikes | Settling]:
+        for fault, start_s in self._began_s.items():
+            given = fault.parameters
+            if fault.kind == "spikes":
+                shape = given["samples"], given["per_second"], given["irregular"]
+                yield Spikes(start_s, _sizes_gal(given), *shape)
+            elif fault.kind == "settling":
+                yield Settling(start_s, _sizes_gal(given), given["over_s"])
 
     def _sensor(self) -> SensorModel:
         sensor = self._sound_sensor
@@ -194,7 +256,11 @@ class FaultInjector:
                 sensor = replace(sensor, dead=(*sensor.dead, changes["channel"]))
             elif fault.kind == "stuck_channel":
                 sensor = replace(sensor, stuck=(*sensor.stuck, changes.pop("channel")), **changes)
+            elif fault.kind == "offset_step":
+                offset_gal = np.add(sensor.offset_gal, _sizes_gal(changes))
+                sensor = replace(sensor, offset_gal=tuple(offset_gal.tolist()))
             elif fault.kind == "tilt":
+                changes.pop("over_s", None)
                 sensor = replace(sensor, **{f"tilt_{key}": deg for key, deg in changes.items()})
             elif fault.kind == "sensor":
                 sensor = replace(sensor, **changes)

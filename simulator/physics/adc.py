@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.motions.motion import Motion
+from simulator.physics.disturbances import Settling, Spikes, Tilting
 from simulator.physics.sensor import MARGIN_FRAMES, MAX_STRETCH_S, SensorModel, SensorState, respond
 from simulator.physics.table import Table
 
@@ -31,6 +32,8 @@ class Adc:
         self.calibration_gal = 0.0
         #: How fast the sampling crystal runs.
         self.clock_ppm = 0.0
+        self.spurious: tuple[Spikes | Settling, ...] = ()
+        self.tilting: Tilting | None = None
         self._table = Table()
         self._random = np.random.default_rng(seed)
         self._state: SensorState | None = None
@@ -45,10 +48,16 @@ class Adc:
         self._table.play(motion, start_s)
 
     def change(self, **attributes: object) -> None:
-        """Set `sensor`, `rate_hz`, `calibration_gal` or `clock_ppm` from the next frame on."""
+        """Set public attributes, such as `sensor` or `rate_hz`, from the next frame on."""
         if any(getattr(self, name) != value for name, value in attributes.items()):
             self._discard_lookahead()
             vars(self).update(attributes)
+
+    @property
+    def time_s(self) -> float:
+        """Of the next frame that will be read."""
+        ahead = len(self._ahead) - self._used
+        return self._time_s - ahead / (self.rate_hz * (1 + self.clock_ppm / 1e6))
 
     def read(self, frames: int) -> Counts:
         """The next frames, in shape (frames, 3)."""
@@ -81,6 +90,8 @@ class Adc:
     def _convert(self, frames: int) -> Counts:
         step_s = 1 / (self.rate_hz * (1 + self.clock_ppm / 1e6))
         times_s = self._time_s + step_s * np.arange(-MARGIN_FRAMES, frames + MARGIN_FRAMES)
+        own_s = times_s[MARGIN_FRAMES:-MARGIN_FRAMES]
+        spurious = [fault.output_gal(own_s, self.rate_hz) for fault in self.spurious]
         output_gal, self._state = respond(
             self.sensor,
             self._state or SensorState.at_rest(self.sensor),
@@ -88,6 +99,8 @@ class Adc:
             self.rate_hz,
             self.calibration_gal,
             self._random.standard_normal((frames, 3)).T,
+            self.tilting.lacking_gal(self.sensor, own_s) if self.tilting else 0.0,
+            np.sum(spurious, axis=0) if spurious else None,
         )
         self._time_s += frames * step_s
         counts = np.rint(output_gal / GAL_PER_COUNT).clip(-32768, 32767)

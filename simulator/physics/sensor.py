@@ -81,8 +81,8 @@ class SensorState:
 
     @classmethod
     def at_rest(cls, model: SensorModel) -> "SensorState":
-        gravity_gal = _along_axes(model, np.zeros((3, 1)))
-        return cls(gravity_gal, gravity_gal, np.zeros((3, 1)), np.zeros((3, 1)))
+        felt_gal = _along_axes(model, np.zeros((3, 1)))
+        return cls(felt_gal, felt_gal, np.zeros((3, 1)), np.zeros((3, 1)))
 
 
 def respond(
@@ -92,14 +92,16 @@ def respond(
     rate_hz: float,
     calibration_gal: float,
     noise: Floats,
+    tilting_gal: Floats | float = 0.0,
+    spurious_gal: Floats | None = None,
 ) -> tuple[Floats, SensorState]:
     """The output in gal for `ground_gal` less its margins, and the state that follows.
 
     Each channel is a row, along which numpy is several times faster. `noise` is of unit variance,
-    in the shape of the output.
+    in the shape of the output. The sensor feels `tilting_gal`; its amplifier adds `spurious_gal`.
     """
     inner = ground_gal[:, MARGIN_FRAMES:-MARGIN_FRAMES]
-    calibration = calibration_gal * _column(model.calibration_gain)
+    calibration = calibration_gal * _column(model.calibration_gain) + tilting_gal
     if model.kind == "servo":
         # Overdamped, the band-pass is a first-order low-pass times a first-order high-pass.
         spread = model.damping + math.sqrt(model.damping**2 - 1)
@@ -117,12 +119,23 @@ def respond(
     wander = _wander(model, state, inner, rate_hz)
     output = signal * _column(model.gain) + _column(model.offset_gal) + wander
     output += noise * _column(model.noise_gal)
+    if spurious_gal is not None:
+        output += spurious_gal
     for name in model.stuck:
         output[CHANNELS.index(name)] = model.stuck_gal
     for name in model.dead:
         output[CHANNELS.index(name)] = 0
     peak_gal = np.maximum(state.peak_gal, np.abs(inner).max(axis=1, keepdims=True))
     return output, SensorState(yielded[:, -1:], felt[:, -1:], peak_gal, wander[:, -1:])
+
+
+def gravity_gal(model: SensorModel, tilt_ns_deg: Floats, tilt_ew_deg: Floats) -> Floats:
+    """What the outputs feel of gravity at each of these tilts."""
+    north, east = np.radians(tilt_ns_deg), np.radians(tilt_ew_deg)
+    up = np.array([np.sin(north), np.cos(north) * np.sin(east), np.cos(north) * np.cos(east)])
+    level = _level_axes(tuple(model.mounting), model.azimuth_deg)
+    felt: Floats = _axes(level, 0.0, 0.0, model.cross_axis) @ up * GAL_PER_G
+    return felt
 
 
 def _column(values: Triple) -> Floats:

@@ -102,7 +102,7 @@ def test_steady_sines_give_the_closed_forms():
 def test_pga_is_the_peak_of_a_single_frame(rate_hz):
     counts = np.full((5 * rate_hz, 3), 700, np.int16)
     counts[4 * rate_hz] += np.array([3000, -4000, 1000], np.int16)
-    got = maxima(feed(pipeline(sensor="flat", rate_hz=rate_hz), counts))
+    got = maxima(feed(pipeline(sensor="flat", rate_hz=rate_hz, screen=False), counts))
     expected = np.array([3000, 4000, 1000, 5000]) * 1000 / 32768
     assert got[figures.PGA_NS : figures.ALERT_ACC] == pytest.approx(expected, rel=1e-4)
 

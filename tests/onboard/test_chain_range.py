@@ -57,6 +57,7 @@ def test_right_with_a_ground_velocity_of_1500_cm_s():
 @pytest.mark.parametrize("period_s", [0.1, 1.6, 7.8, 30])
 def test_a_full_scale_square_wave_saturates_and_the_chain_recovers(period_s, sensor, gain, rate_hz):
     settings = {"sensor": sensor, "rate_hz": rate_hz, "gain_ppm": (gain * 10**6,) * 3}
+    settings["screen"] = False  # It would take this for a channel that rails again and again.
     chain = feed(pipeline(**settings, structures=EXTREME_STRUCTURES), still(3, rate_hz))
     for second, counts in enumerate(np.split(square_wave(period_s, 60, rate_hz), 60)):
         now = maxima(feed(chain, counts), figures.LAST_SECOND)

@@ -11,6 +11,7 @@ from hypothesis import given, settings, strategies as st
 
 import onboard.pipeline
 from firmware_bridge import compiler
+from onboard.screen import kinds
 from simulator import accelerate
 from simulator.engines import arm_runtime
 from tests.support import chain_workout
@@ -49,6 +50,7 @@ def test_nothing_allocates_on_arm():
         def main():
             gains = (4_000_000,) * 3
             settings = onboard.ChainSettings(gain_ppm=gains, structures=[(100, 10)] * 8)
+            settings.screen = False
             settings.measures = ("p_wave", "si", "cav")
             chain = onboard.Pipeline(settings)
             trigger = onboard.Trigger(onboard.TriggerSettings(sta_lta_ratio_milli=(4000,) * 3))
@@ -85,6 +87,35 @@ def test_nothing_allocates_on_arm():
         main()
     """)
     assert output.split() == [str(2**30 - 1), "3", "True"]
+
+
+def test_the_screen_allocates_nothing_on_arm():
+    script = (
+        WORKOUT.read_text().partition("if __name__")[0]
+        + """
+import micropython
+
+def main():
+    settings = onboard.ChainSettings(gain_ppm=(4_000_000,) * 3, structures=[(500, 50)])
+    chain, counts = onboard.Pipeline(settings), disturbed(200)
+    rails = array("h", ([32767] * 150 + [-32768] * 150) * 2)
+    rest = array("i", (0, 77_000, 300_000))
+    micropython.heap_lock()
+    chain.resume(rest)
+    chain.process(counts, len(counts) // 3)
+    for _ in range(12):
+        chain.process(rails, 200)
+        chain.read_rest(rest)
+        chain.flat_channels()
+    found = chain.take_disturbances()
+    micropython.heap_unlock()
+    print(found)
+
+main()
+"""
+    )
+    found = int(run_on_arm(script))
+    assert all(found >> 3 * kind & 7 for kind in (kinds.DEAD, kinds.SPIKE, kinds.STEP))
 
 
 def test_a_cache_that_cannot_be_written_does_not_stop_the_compiler(tmp_path):

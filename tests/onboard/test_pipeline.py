@@ -33,7 +33,7 @@ def test_it_settles_in_2_56_s(rate_hz):
 
 
 def test_the_last_second_is_a_whole_one():
-    chain = feed(settled(), spike(199, 0))
+    chain = feed(settled(screen=False), spike(199, 0))
     assert maxima(chain, LAST_SECOND)[figures.PGA_NS] == 0
     assert maxima(chain, EVENT)[figures.PGA_NS] == pytest.approx(100, abs=0.02)
     assert maxima(feed(chain, spike(1, 0, 0)), LAST_SECOND)[figures.PGA_NS] > 99
@@ -56,9 +56,11 @@ def test_restarting_one_span_leaves_the_other_and_the_ringing():
 
 
 @pytest.mark.parametrize("frames_before", [0, 100, 190, 195])
-def test_an_event_keeps_the_block_that_triggered_it(frames_before):
-    chain = feed(feed(settled(), still(frames_before / 200)), spike(10, 2))
+@pytest.mark.parametrize("screen", [False, True])
+def test_an_event_keeps_the_block_that_triggered_it(frames_before, screen):
+    chain = feed(feed(settled(screen=screen), still(frames_before / 200)), spike(10, 2))
     chain.restart(EVENT)
+    feed(chain, still(1.1 * screen))  # What the screen took out is counted as a second ends.
     assert maxima(chain, EVENT)[figures.PGA_NS] > 99
 
 

@@ -46,10 +46,11 @@ def test_it_is_settled_at_time_0(recorder):
         assert not fresh.healthy
 
 
-def test_a_relay_follows_a_step_within_two_blocks(recorder):
-    recorder.advance(1)
-    recorder.shake(Motion.from_arrays(np.full(100, 60.0), 200))
-    recorder.advance(0.1)
+def test_a_relay_follows_a_step_within_two_blocks():
+    with VirtualRecorder(settings={"alert.screen": False}) as recorder:
+        recorder.advance(1)
+        recorder.shake(Motion.from_arrays(np.full(100, 60.0), 200))
+        recorder.advance(0.1)
     (change,) = recorder.relay_history
     # A 5 Hz Butterworth's step response passes 25/60 after 39 ms, so in the first block.
     assert (change.time_s, change.relay, change.active) == (1.05, 1, True)

@@ -13,7 +13,7 @@ from simulator.motions.earthquakes import motion_for_level
 def test_the_alert_and_the_figures_are_the_references(seed):
     outcome = run(case(seed))
     assert outcome.faults == ()
-    if not outcome.over_range:
+    if not (outcome.over_range or case(seed).knocks):
         for key, (value, truth) in outcome.figures.items():
             assert value == pytest.approx(truth, abs=0.05 * max(truth, FLOORS[key])), key
 

@@ -16,6 +16,7 @@ Document = Mapping[str, Any]
 _CLOCK_SOURCES = {"host": "set by a computer", "pps": "following a pulse per second"}
 _EVENT_MARKS = {
     "damaged": "DAMAGED",
+    "disturbance": "disturbance only",
     "clipped": "clipped",
     "late_start": "start missing",
     "lower_bound": "figures may be too low",
