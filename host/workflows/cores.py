@@ -7,8 +7,8 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-#: Less work than this is done before new processes have loaded their libraries.
-WORTH_SHARING_S = 4.0
+#: A new process needs about 3 s to load its libraries, so less work than this gains nothing.
+WORTH_SHARING_S = 8.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
