@@ -20,6 +20,7 @@ from simulator.engines import arm_runtime
 
 LIMIT = 15_000
 WARM_S = 4
+MEASURES = 'measures=("p_wave", "si", "cav")'
 STRUCTURES = [(100 + 1400 * n, 20) for n in range(8)]
 
 # Both runs of a pair read the same file and make the same blocks, so only `process` differs.
@@ -103,6 +104,11 @@ def main() -> int:
         (
             "Pipeline, 8 structures",
             f"onboard.Pipeline(onboard.ChainSettings(structures={STRUCTURES}))",
+            200,
+        ),
+        (
+            "Pipeline, all relay sources",
+            f"onboard.Pipeline(onboard.ChainSettings({MEASURES}))",
             200,
         ),
         (

@@ -16,8 +16,7 @@ Formats: accelerations are in 1/51200 gal, the first V in 1/320000 cm/s, and the
 Range: any counts. Each V is held within 2**29, and so Pd is a lower bound from 536 cm on.
 """
 
-from onboard import design, lasting, maxima
-from onboard.figures import P_WAVE, PD, TAU_C
+from onboard import design, figures, lasting, maxima
 from onboard.lasting import count_moves
 from onboard.viper import const, micropython, ptr16, ptr32, uint
 
@@ -116,7 +115,7 @@ class PWave:
     def close_window(self, cells: "array[int]") -> None:
         state = self._state
         peak = lasting.close_window(self._windows, state[_PEAK])
-        maxima.reach(cells, P_WAVE, (peak >> 5) * 25 >> 2)
+        maxima.reach(cells, figures.P_WAVE, (peak >> 5) * 25 >> 2)
         if state[_PHASE] == _MEASURING:
             if peak >= _ONSET:
                 self._lasted = True
@@ -127,8 +126,10 @@ class PWave:
         state[_PEAK] = 0
         if self._lasted:
             pd = state[_HIGHEST]
-            cells[2 * PD] = (pd >> 12) * self._pd_gain + ((pd & 0xFFF) * self._pd_gain >> 12)
-            cells[2 * TAU_C] = self._tau_c
+            cells[2 * figures.PD] = (pd >> 12) * self._pd_gain + (
+                (pd & 0xFFF) * self._pd_gain >> 12
+            )
+            cells[2 * figures.TAU_C] = self._tau_c
 
     def _end_measuring(self) -> None:
         state = self._state

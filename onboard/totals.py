@@ -11,8 +11,7 @@ Both read their peaks from the cells, so they count nothing that the chain does 
 Formats: as in `figures`. A second's sum of |a| drops 5 bits. Range: CAV is held below 2**30.
 """
 
-from onboard import design, maxima
-from onboard.figures import CAV, PGA_NS, SI
+from onboard import design, figures, maxima
 from onboard.ground import ROW_BYTES
 from onboard.maxima import SI_COUNT, SI_FIRST
 from onboard.viper import const, micropython, ptr32, uint
@@ -56,7 +55,9 @@ class RunningSi(_Total):
         maxima.resolve(cells, SI_FIRST, SI_COUNT, self._peaks, 0)
         if _raise_to(self._state, self._peaks):
             self._grew = True
-        maxima.reach(cells, SI, maxima.mean_sv(self._state if self._grew else self._peaks, 0))
+        maxima.reach(
+            cells, figures.SI, maxima.mean_sv(self._state if self._grew else self._peaks, 0)
+        )
         if ends_second:
             self._close_second()
 
@@ -70,19 +71,23 @@ class RunningCav(_Total):
         _add_up(self._state, frames, motion)
 
     def close_window(self, cells: "array[int]", ends_second: bool) -> None:
-        state = self._state
-        for channel in range(2):
-            at = channel * _RECORD
-            total = state[at + _TOTAL]
-            if cells[2 * (PGA_NS + channel)] >= _COUNTED:
-                self._grew = True
-                total += min(state[at + _SUM] // 25 * 4 * self._ticks, _LARGEST - total)
-                maxima.reach(cells, CAV, total)
-            if ends_second:
-                state[at + _TOTAL] = total
-                state[at + _SUM] = 0
+        self._count(cells, 0, ends_second)
+        self._count(cells, 1, ends_second)
         if ends_second:
+            self._state[_SUM] = self._state[_RECORD + _SUM] = 0
             self._close_second()
+
+    def _count(self, cells: "array[int]", channel: int, ends_second: bool) -> None:
+        if cells[2 * (figures.PGA_NS + channel)] >= _COUNTED:
+            self._grew = True
+            total = self._so_far(channel * _RECORD)
+            maxima.reach(cells, figures.CAV, total)
+            if ends_second:
+                self._state[channel * _RECORD + _TOTAL] = total
+
+    def _so_far(self, at: int) -> int:
+        total = self._state[at + _TOTAL]
+        return total + min(self._state[at + _SUM] // 25 * 4 * self._ticks, _LARGEST - total)
 
 
 @micropython.viper

@@ -59,7 +59,18 @@ BUSY = """
 """
 
 
-@pytest.mark.parametrize("settings", [{}, EVERYTHING_ON], ids=["defaults", "everything"])
+#: The P wave's relay operates as relay 1 does by default. The others need violent shaking.
+SOURCES_ON_A_CEILING = {
+    **{f"relay.{n}.source": name for n, name in enumerate(("p_wave", "pd", "si", "cav"), 1)},
+    **{f"relay.{n}.threshold": 10_000_000 for n in (2, 3, 4)},
+    "mounting.y": "west",
+    "mounting.z": "down",
+}
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, EVERYTHING_ON, SOURCES_ON_A_CEILING], ids=["defaults", "everything", "sources"]
+)
 def test_the_loop_allocates_nothing_while_idle_or_recording(settings, tmp_path):
     times_s = np.arange(160 * 200) / 200
     shaking = 1500 * np.sin(2 * np.pi * 3 * times_s) * ((times_s > 50) & (times_s < 102))
