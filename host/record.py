@@ -4,12 +4,14 @@ import os
 import re
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from host.errors import BadInput
+from host.files.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -148,7 +150,8 @@ class Record:
             pyplot.show()
         else:
             pyplot.close(figure)
-            figure.savefig(path, dpi=150)
+            with replacing(Path(path)) as scratch:
+                figure.savefig(scratch, dpi=150, format=Path(path).suffix[1:] or "png")
         return figure
 
     def sample_times_s(self, name: str) -> Floats:

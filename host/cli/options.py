@@ -9,6 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from host.errors import BadInput
+
+_MOST_IN_A_RANGE = 10_000
+
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 Files = Annotated[
@@ -31,6 +35,28 @@ Table = Annotated[
 NoCorrection = Annotated[
     bool, typer.Option("--no-correction", help="Leave the sensor's response in the samples.")
 ]
+
+
+def numbers(option: str, text: str) -> list[float]:
+    """`0.5,1,2`, in which `1:3:0.5` stands for a range with both its ends."""
+    values = []
+    for item in filter(None, map(str.strip, text.split(","))):
+        try:
+            parts = [float(part) for part in item.split(":")]
+        except ValueError:
+            raise BadInput(f"{option}: '{item}' is not a number") from None
+        if len(parts) == 1:
+            values += parts
+            continue
+        steps = (parts[1] - parts[0]) / parts[2] if len(parts) == 3 and parts[2] else -1
+        if not 0 <= steps < _MOST_IN_A_RANGE:
+            raise BadInput(
+                f"{option}: '{item}' is no range FIRST:LAST:STEP of up to {_MOST_IN_A_RANGE} values"
+            )
+        values += [round(parts[0] + n * parts[2], 10) for n in range(int(steps + 1e-9) + 1)]
+    if not values:
+        raise BadInput(f"{option}: no number was given")
+    return values
 
 
 def option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,6 @@
 """The options that say how a record is read, prepared and reported, for `option_groups`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -91,3 +91,9 @@ class Locale:
 
     def site(self, name: str = "") -> Site:
         return Site(name, self.language, self.time_zone)
+
+
+def warn_of(notes: Iterable[str], record: "Record") -> None:
+    for note in notes:
+        if note not in record.notes:  # `Reading.load` has printed those.
+            warn(note)

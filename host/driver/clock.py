@@ -11,7 +11,7 @@ from host.driver.link import Link
 
 _ROUNDS = 12
 _COMMAND = "clock.read"
-#: A frame's flags, header and CRC.
+#: A packet's flags, header and CRC.
 _FRAMING_BYTES = 14
 
 

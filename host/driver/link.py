@@ -27,7 +27,7 @@ _QUEUED_BYTES = 2500
 _LEAST_REPEAT_S = 0.02
 _KEPT_MESSAGES = 10_000
 _MOST_RIVALS = 20
-_FRAME_END = b"\x7e"
+_PACKET_END = b"\x7e"
 
 
 class Link:
@@ -38,7 +38,7 @@ class Link:
         self.repeat_after_s = _TURNAROUND_S + line.transit_s(_QUEUED_BYTES)
         self.heard_at_s = self._opened_at_s = line.now_s()
         self._trace = trace
-        # A simulated run must repeat exactly, and the client's number changes a frame's length.
+        # A simulated run must repeat exactly, and the client's number changes a packet's length.
         client = zlib.crc32(repr(line.now_s()).encode()) if line.is_simulated else None
         self._connection = Connection((client or secrets.randbits(32)) | 1)
         self._arrived: deque[Message] = deque()
@@ -116,7 +116,7 @@ class Link:
             raise self.give_up(f"no recorder answers; {advice}")
 
     def give_up(self, cause: str) -> Unreachable:
-        self._decode(_FRAME_END)  # A traceback is seldom followed by the frame that would end it.
+        self._decode(_PACKET_END)  # A traceback is seldom followed by the packet that would end it.
         return Unreachable(f"{self.line.name}: {cause}")
 
     def _exchange(self, request: Request, silence_s: float) -> Reply:

@@ -76,7 +76,7 @@ class Transfer:
             link.check_patience(replied_at_s)
             if isinstance(message, Junk):
                 self._noise.note(len(message.data), 1)
-                # Damage can split a frame, and the smaller part must not count as another.
+                # Damage can split a packet, and the smaller part must not count as another.
                 if 2 * len(message.data) > self._in_flight[oldest].count:
                     self._lose(oldest)
             elif line.now_s() >= due_s:

@@ -25,6 +25,8 @@ PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted(ROOT.glob("doc
 #: own test, and the others need a board or a server.
 GUIDES = """README technician settings relay-sources trying-settings lift modbus driver analysis
     methods shake-table"""
+#: Of these, only the Python is run: a simulator serves until it is interrupted.
+PYTHON_ONLY = "simulator fixed-point"
 PORT = "sim://quiet?state=practice"
 
 
@@ -113,7 +115,7 @@ def run_command(words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", GUIDES.split())
+@pytest.mark.parametrize("page", GUIDES.split() + PYTHON_ONLY.split())
 def test_a_guide_can_be_followed(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("YURE_PORT", raising=False)
@@ -124,7 +126,7 @@ def test_a_guide_can_be_followed(page, tmp_path, monkeypatch, request):
     save_the_readers_files()
     names, steps = {}, 0
     for language, block in blocks(page):
-        for words in command_lines(block):
+        for words in [] if page in PYTHON_ONLY.split() else command_lines(block):
             run_command(words)
             steps += 1
         if language == "python":

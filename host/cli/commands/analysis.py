@@ -5,15 +5,11 @@ from typing import Annotated
 
 import typer
 
-from host.cli.analysis_options import (
-    check_outputs,
-    warn_of,
-    write_text,
-)
 from host.cli.commands import displacement, spectra
 from host.cli.options import Files, Json, Table, option_groups
 from host.cli.output import print_json, printable, progress, warn
-from host.cli.records import Locale, Preparation, Reading
+from host.cli.output_files import check_outputs, write_text
+from host.cli.records import Locale, Preparation, Reading, warn_of
 from host.cli.views import analysis as views
 from host.cli.views.table import print_table_run
 

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from host.cli.analysis_options import check_outputs, write_text
 from host.cli.options import Json, option_groups
 from host.cli.output import print_json, printable, warn
+from host.cli.output_files import check_outputs, write_text
 from host.cli.records import Locale, Reading
 from host.cli.views.analysis import print_building
 from host.errors import BadInput

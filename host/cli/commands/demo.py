@@ -21,7 +21,7 @@ _RISE_SHARE = 0.75
 _END_AT_S = 8.0
 _LEAST_PLAY_S = 3.0
 _FULL_SCALE_GAL = 70.0
-_FRAME_S = 0.05
+_REDRAW_S = 0.05
 _HEADING = "A built-in earthquake shakes a simulated recorder. Its serial line reports:"
 
 
@@ -93,6 +93,6 @@ def _animate(
             return
         share = float(np.interp(time_s, (0, _RISE_S, span_s), (0, _RISE_SHARE, 1)))
         time.sleep(max(0, began_s + share * play_s - time.monotonic()))
-        if time.monotonic() - drawn_s > _FRAME_S:
+        if time.monotonic() - drawn_s > _REDRAW_S:
             live.refresh()
             drawn_s = time.monotonic()

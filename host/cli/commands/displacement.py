@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from host.cli.analysis_options import Degree, FourPanels, check_outputs, numbers, warn_of
-from host.cli.options import Files, Json, NoCorrection, option_groups
+from host.cli.options import Files, Json, NoCorrection, numbers, option_groups
 from host.cli.output import print_json
-from host.cli.records import Reading
+from host.cli.output_files import check_outputs
+from host.cli.records import Reading, warn_of
 from host.cli.views import analysis as views
 
 if TYPE_CHECKING:
@@ -16,6 +16,18 @@ if TYPE_CHECKING:
     from host.record import Record
 
 app = typer.Typer()
+
+Degree = Annotated[
+    int | None, typer.Option(metavar="N", help="Degree of the polynomial baseline. [default: 2]")
+]
+FourPanels = Annotated[
+    Path | None,
+    typer.Option(
+        "--plot",
+        metavar="FILE",
+        help="Plot acceleration, velocity, displacement and baseline as .png, .svg or .pdf.",
+    ),
+]
 
 
 def _check_outputs(inputs: list[Path], output: Path | None, plot: Path | None) -> None:

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from host.cli.analysis_options import check_outputs
 from host.cli.commands.simulated import (
     RecordFiles,
     ScenarioName,
@@ -15,6 +14,7 @@ from host.cli.commands.simulated import (
 )
 from host.cli.options import Json, Table, option_groups
 from host.cli.output import print_error, print_json, progress, warn
+from host.cli.output_files import check_outputs
 from host.cli.records import Reading
 from host.cli.views import replay as views
 from host.cli.views.table import print_table_run

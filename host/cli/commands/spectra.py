@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from host.cli.analysis_options import check_outputs, numbers, warn_of, write_text
-from host.cli.options import Files, Json, option_groups
+from host.cli.options import Files, Json, numbers, option_groups
 from host.cli.output import print_json, printable
-from host.cli.records import Preparation, Reading
+from host.cli.output_files import check_outputs, write_text
+from host.cli.records import Preparation, Reading, warn_of
 from host.cli.views import analysis as views
 from host.errors import BadInput
 

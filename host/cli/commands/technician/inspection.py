@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from host.cli.analysis_options import check_outputs, write_text
 from host.cli.commands.technician.common import DEFAULT_BAUD, Baud, Target, on_recorder
 from host.cli.options import Json
 from host.cli.output import console, print_error, print_json, printable
+from host.cli.output_files import check_outputs, write_text
 from host.cli.records import Locale
 from host.cli.views import recorder as views
 from host.cli.views.maxima import maxima_table, plain_table
