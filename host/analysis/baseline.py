@@ -128,10 +128,8 @@ def _drift_gal(acc: Floats, rate_hz: float) -> float:
     stays = scipy.ndimage.minimum_filter1d(is_away, round(BASELINE_S * slow_hz) | 1, mode="nearest")
     if drift_gal < 1 or not stays.any():
         return 0.0
-    # The step from rest to the first sample is an offset, which is another matter.
-    before, after = (
-        long_period(each, 0 * each, slow_hz) for each in (slow - baseline[0], slow - baseline)
-    )
+    centred = slow - np.median(slow)
+    before, after = (long_period(each, 0 * each, slow_hz) for each in (centred, slow - baseline))
     is_owed = (
         before["class"] > after["class"] and before["sva_max_cm_s"] > 1.5 * after["sva_max_cm_s"]
     )

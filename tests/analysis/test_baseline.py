@@ -73,3 +73,10 @@ def test_a_slight_offset_stays_in_the_peak_unless_the_class_rests_on_it():
     assert tower["pga_gal"]["ns"] == approx(167.4, abs=0.05)
     fast = np.r_[faded_sine(200, 10, 100, 20, 5), np.zeros(2000)]
     assert host.analyze(record_of(100, ns=fast + 4))["long_period"]["class"] == 0
+
+
+@pytest.mark.parametrize("start", range(0, 100, 9))
+def test_a_record_that_begins_or_ends_in_mid_shaking_is_left_alone(start):
+    decaying = 90 * np.exp(-T / 4) * np.sin(2 * np.pi * 1.3 * (T + start / 100)) + NOISE
+    for acc in (decaying, decaying[::-1]):
+        assert not steadied(record_of(100, ns=acc), remove_mean=True).notes
