@@ -74,7 +74,9 @@ def keep_time(terminals: list[PseudoTerminal], ended: threading.Event) -> None:
 
 
 def be_clients(served: Served, count: int, ended: threading.Event) -> None:
-    controller = ModbusTcpClient("127.0.0.1", port=int(served.places["modbus"].rpartition(":")[2]))
+    controller = ModbusTcpClient(
+        "127.0.0.1", port=int(served.places["modbus"].rpartition(":")[2]), timeout=60
+    )
     with (
         suppress(OSError),
         controller,

@@ -9,10 +9,11 @@ a real step is taken at once.
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
 import numpy as np
-from obspy import Trace, UTCDateTime
+from obspy import Stream, Trace, UTCDateTime
 
 from host.service.times import DAY_US, SECOND_US
 
@@ -22,6 +23,8 @@ _GLIDE_PPM = 250
 #: A smaller error is left alone, so that jitter never moves the samples off their grid.
 _NEGLIGIBLE_US = 500
 _SAMPLE_COUNT = slice(30, 32)
+#: ObsPy's own plugin. `Trace.write` looks it up again at each call, which costs twice the writing.
+_write_mseed = entry_points(group="obspy.plugin.waveform.MSEED")["writeFormat"].load()
 
 
 @dataclass(frozen=True)
@@ -146,8 +149,7 @@ def _encode(block: Block, channel: str, start_us: int, counts: bytearray) -> lis
         "mseed": {"blkt1001": {"timing_quality": block.timing_quality}},
     }
     stream = io.BytesIO()
-    Trace(np.frombuffer(counts, "<i2").astype(np.int32), header).write(
-        stream, format="MSEED", reclen=RECORD_BYTES, encoding="STEIM2", byteorder=">"
-    )
+    trace = Trace(np.frombuffer(counts, "<i2").astype(np.int32), header)
+    _write_mseed(Stream([trace]), stream, reclen=RECORD_BYTES, encoding="STEIM2", byteorder=">")
     data = stream.getvalue()
     return [data[at : at + RECORD_BYTES] for at in range(0, len(data), RECORD_BYTES)]
