@@ -17,14 +17,16 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import get_args, get_type_hints
 
+from emulator.ground import Adxl355OnTable, AnalogueSensors
 from emulator.pico import OUTPUTS, Conditions, EmulatedPico, EmulatorError
 from host import YureError, read
 from host.files.atomic import replacing
 from simulator import SimulatorError, load_scenario, scenario_names
 from simulator.scenarios.scenario import scenario_of_record
 
-_USB_STATES = ("awake", "asleep", "unplugged")
+_GROUNDS = {"ad7606": AnalogueSensors, "adxl355": Adxl355OnTable}
 
 
 def _shake(pico: EmulatedPico, names: list[str]) -> None:
@@ -43,8 +45,8 @@ def _change(conditions: Conditions, key: str, text: str) -> None:
     value: object = text
     with suppress(ValueError):
         value = json.loads(text)
-    if key == "usb":
-        fits = value in _USB_STATES
+    if choices := get_args(get_type_hints(Conditions)[key]):
+        fits = value in choices
     elif isinstance(getattr(conditions, key), bool):
         fits = isinstance(value, bool)
     else:
@@ -57,7 +59,7 @@ def _change(conditions: Conditions, key: str, text: str) -> None:
 
 
 def _obey(pico: EmulatedPico, line: str) -> None:
-    keys = [field.name for field in dataclasses.fields(Conditions) if field.name != "sensor"]
+    keys = [field.name for field in dataclasses.fields(Conditions)]
     match shlex.split(line):
         case ["shake", *names] if names:
             _shake(pico, names)
@@ -106,11 +108,14 @@ def main() -> int:
         "python -m emulator", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("folder", type=Path, help="holds the flash, and the links usb and usb-uart")
-    folder = parser.parse_args().folder
+    parser.add_argument("--sensor", choices=_GROUNDS, default="ad7606", help="the chip on its pins")
+    arguments = parser.parse_args()
+    folder, ground = arguments.folder, _GROUNDS[arguments.sensor]()
     flash = folder / "flash.bin"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with EmulatedPico(folder / "usb", flash.read_bytes() if flash.exists() else None) as pico:
+        stored = flash.read_bytes() if flash.exists() else None
+        with EmulatedPico(folder / "usb", stored, ground) as pico:
             print(f"The Pico's USB is {pico.port}, and its UART {pico.uart_port}.")
             _run(pico)
             with replacing(flash) as scratch:

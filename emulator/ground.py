@@ -9,13 +9,18 @@ from numpy.typing import NDArray
 
 from simulator import Motion, SensorModel
 from simulator.physics.adc import Adc
+from simulator.physics.table import Table
 
 #: The rate of board/signal.mjs.
 SIGNAL_HZ = 3200
 _CALIBRATION_GAL = 10.0
+_GAL_PER_G = 980.665
 
 
 class Ground(Protocol):
+    #: The model in board/ that is given it.
+    chip: str
+
     def play(self, motion: Motion, start_s: float) -> None: ...
 
     def read(self, frames: int, calibrating: bool) -> NDArray[np.generic]:
@@ -24,6 +29,8 @@ class Ground(Protocol):
 
 class AnalogueSensors:
     """Three accelerometers before an AD7606, in its codes."""
+
+    chip = "ad7606"
 
     def __init__(self, sensor: SensorModel | None = None) -> None:
         sensor = sensor or SensorModel()
@@ -37,3 +44,26 @@ class AnalogueSensors:
     def read(self, frames: int, calibrating: bool) -> NDArray[np.generic]:
         self._adc.change(calibration_gal=_CALIBRATION_GAL * calibrating)
         return self._adc.read(frames)
+
+
+class Adxl355OnTable:
+    """The specific force on the chip's X, Y and Z, in gal. Its model adds offsets and noise."""
+
+    chip = "adxl355"
+
+    def __init__(self) -> None:
+        #: A row for each of X, Y and Z, which says where it points: north, east and up.
+        self.axes = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
+        self._table = Table()
+        self._frames = 0
+
+    def play(self, motion: Motion, start_s: float) -> None:
+        self._table.play(motion, start_s)
+
+    def read(self, frames: int, calibrating: bool) -> NDArray[np.generic]:
+        times_s = np.arange(self._frames, self._frames + frames) / SIGNAL_HZ
+        self._frames += frames
+        force_gal = self._table.acceleration_gal(times_s, SIGNAL_HZ).T + np.array(
+            [0, 0, _GAL_PER_G]
+        )
+        return force_gal @ self.axes.T

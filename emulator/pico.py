@@ -36,9 +36,12 @@ class Conditions:
 
     powered: bool = True
     usb: Literal["awake", "asleep", "unplugged"] = "awake"
-    #: The chip on the pins, from the next time that the power comes.
-    sensor: str = "ad7606"
-    sensor_connected: bool = True
+    #: An absent chip has no power either. The others are the ADXL355's: its MISO is shorted to
+    #: 3.3 V or picks up noise, or its samples no longer change.
+    sensor_fault: Literal["none", "absent", "shorted", "floating", "stuck"] = "none"
+    #: The ADXL355's clock is fast by this part, and its self-test's force this part of the usual.
+    sensor_clock_error: float = 0
+    sensor_self_test_gain: float = 1
     #: The W25Q16JV's typical times. Its longest are 400 and 3 ms.
     erase_ms: float = 45
     page_ms: float = 0.4
@@ -158,7 +161,11 @@ class EmulatedPico:
             order[name] = _encode(terminal.take(_BACKLOG_BYTES - self._backlog[name]))
         usb = self._terminals["usb"]
         conditions = {name: getattr(self.conditions, name) for name in Conditions.__slots__}
-        order["conditions"] = conditions | {"dtr": usb.dtr, "usb_reading": usb.is_reading}
+        order["conditions"] = conditions | {
+            "sensor": self.ground.chip,
+            "dtr": usb.dtr,
+            "usb_reading": usb.is_reading,
+        }
         self._process.stdin.write(json.dumps(order | {"until_s": until_s}).encode() + b"\n")
         self._process.stdin.flush()
         answer: dict[str, Any] = json.loads(

@@ -29,7 +29,7 @@ export class Ad7606 {
     }
     this.levels = levels;
     if (rose === CONVST) this.convert(nanos);
-    if (levels & CS || !this.world.conditions.sensor_connected) return 0;
+    if (levels & CS || this.world.conditions.sensor_fault === 'absent') return 0;
     if (changed === CS) {
       if (nanos - this.convertedNanos < CONVERSION_NANOS) {
         throw new Error('the AD7606 was read during a conversion');

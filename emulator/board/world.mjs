@@ -1,10 +1,11 @@
 // What outlasts a reset of the Pico: time, the sensor chip, the cables and the meters.
 
 import { Ad7606 } from './ad7606.mjs';
+import { Adxl355 } from './adxl355.mjs';
 import { Pico } from './pico.mjs';
 import { Signal } from './signal.mjs';
 
-const CHIPS = { ad7606: Ad7606 };
+const CHIPS = { ad7606: Ad7606, adxl355: Adxl355 };
 const RESET_CAUSES = ['power', 'watchdog', 'reset'];
 // A computer hears of what came over USB once a frame.
 const FRAME_NANOS = 1e6;

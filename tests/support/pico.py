@@ -23,8 +23,8 @@ GPIOS = {name: gpio for gpio, name in OUTPUTS.items()}
 class Signal:
     """A ground that gives the chip `function(times_s)`, in the chip's own unit."""
 
-    def __init__(self, function=lambda times_s: 0):
-        self._function, self._frames = function, 0
+    def __init__(self, function=lambda times_s: 0, chip="ad7606"):
+        self._function, self._frames, self.chip = function, 0, chip
 
     def read(self, frames, calibrating):
         times_s = np.arange(self._frames, self._frames + frames)[:, None] / SIGNAL_HZ
