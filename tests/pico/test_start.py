@@ -52,6 +52,7 @@ CRASH_TEXT = 'crash: KeyError: sensor, File "loop.py", line 23, in step'
 def build():
     require_pico()
     unused = ["alert/controls", "settings/rules", "recording/events", "health/selftest"]
+    unused += ["commands/maintenance"]
     sources = {f"firmware_bridge/{name}.py": "" for name in unused} | {
         "onboard/__init__.py": "",
         "firmware_bridge/startup.py": "def Startup(board): pass",

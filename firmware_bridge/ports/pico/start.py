@@ -108,6 +108,17 @@ def _import(*names: str) -> None:
         __import__(name)
 
 
+def _load_the_rest() -> None:
+    """In portions, so that each fills the room that those before it have given back."""
+    from firmware_bridge.ports.pico.in_place import InPlace
+
+    in_place = InPlace()
+    for name in ("recording.events", "health.selftest", "commands.maintenance", "loop"):
+        in_place.move_loaded_modules()
+        __import__("firmware_bridge." + name)
+    in_place.move_loaded_modules()
+
+
 def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: bool) -> None:
     """Return for maintenance. The imports are here so that one that fails counts as a crash."""
     _import("onboard", "firmware_bridge.settings.rules", "firmware_bridge.alert.controls")
@@ -117,7 +128,7 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: b
     gc.collect()
     board = Pico(flash, watchdog, cause)
     startup = Startup(board)  # From here on the timer alerts, while the rest is still loading.
-    _import("firmware_bridge.recording.events", "firmware_bridge.health.selftest")
+    _load_the_rest()
     from firmware_bridge.loop import Firmware
 
     gc.collect()
