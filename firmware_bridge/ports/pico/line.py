@@ -12,7 +12,7 @@ from machine import UART, Pin
 
 from firmware_bridge.ports.pico.usb import Usb
 from firmware_bridge.settings import Settings
-from onboard.viper import const
+from onboard.viper import const, micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ class Line:
         self._answers_on_uart = True
         return count
 
+    @micropython.native  # Its frame is over 11 words, and native code keeps that on the stack.
     def send(self, buffer: bytearray, start: int, count: int) -> int:
         if not self._answers_on_uart:
             sent = self._usb.send(buffer, start, count)

@@ -12,7 +12,7 @@ import time
 
 from machine import mem8, mem32
 
-from onboard.viper import const
+from onboard.viper import const, micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -35,32 +35,37 @@ def host_is_awake() -> bool:
     return mem32[_FRAME_NUMBER] != frame
 
 
+@micropython.native
+def _receive(poll: "Any", read_into: "Any", buffer: bytearray, byte: bytearray) -> int:
+    """A poll promises one byte, and a read of more would wait for them."""
+    room = len(buffer)
+    for count in range(room):
+        for _ in poll(0):
+            read_into(byte)
+            buffer[count] = byte[0]
+            break
+        else:
+            return count
+    return room
+
+
 class Usb:
     def __init__(self) -> None:
         # The raw streams, which leave line ends alone.
         self.stream: Any = sys.stdin.buffer
         self._out: Any = sys.stdout.buffer
-        self._poller: Any = select.poll()
-        self._poller.register(self.stream, select.POLLIN)
+        poller = select.poll()
+        poller.register(self.stream, select.POLLIN)
+        self._poll, self._read_into = poller.ipoll, self.stream.readinto
         self._byte = bytearray(1)
         self._written_in_frame = 0
         self._patience_from_ms = 0
         self._refused = self._given_up = False
 
     def receive(self, buffer: bytearray) -> int:
-        count = 0
-        while count < len(buffer) and self._has_byte():
-            self.stream.readinto(self._byte)
-            buffer[count] = self._byte[0]
-            count += 1
-        return count
+        return _receive(self._poll, self._read_into, buffer, self._byte)
 
-    def _has_byte(self) -> bool:
-        """A poll promises one byte, and a read of more would wait for them."""
-        for _ in self._poller.ipoll(0):
-            return True
-        return False
-
+    @micropython.native  # Its frame is over 11 words, and native code keeps that on the stack.
     def send(self, buffer: bytearray, start: int, count: int) -> int:
         """What a host has left for 2 s is dropped, or it would keep the UART's answers waiting."""
         if not self._has_room():
