@@ -105,6 +105,18 @@ class Board:
         """Drive the sensor's calibration input, a step of `sensor.calibration_gal` on all axes."""
         raise NotImplementedError
 
+    def own_test_results(self) -> "list[tuple[int, bool]] | None":
+        """For a sensor that tests itself when `set_calibration` is turned on, and makes no step.
+
+        For each channel, its response in thousandths of the typical one, and whether that is within
+        the maker's limits. Empty if the test did not end.
+        """
+        return None
+
+    def loss_cause(self) -> int:
+        """After a LOST_BLOCK: the `protocol.FAULT_CHIP_` bit that says why, or 0 for an overrun."""
+        return 0
+
     def enter_maintenance(self) -> None:
         """Leave the recorder for the REPL. The loop has closed its files and dropped `healthy`."""
         raise NotImplementedError

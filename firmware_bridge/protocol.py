@@ -61,6 +61,10 @@ FAULT_STORE = 1 << 15
 FAULT_SETTINGS = 1 << 16
 #: A part outside the alert path raised an exception or stalled.
 FAULT_FIRMWARE = 1 << 17
+#: A digital sensor gives no samples, malformed ones, or always the same.
+FAULT_CHIP_SILENT = 1 << 27
+FAULT_CHIP_GARBLED = 1 << 28
+FAULT_CHIP_STUCK = 1 << 29
 
 # What started an event. The first two are the bits of `onboard.Trigger.sources`.
 BY_THRESHOLD = 1

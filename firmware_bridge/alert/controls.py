@@ -78,6 +78,10 @@ class AlertControls:
         with self.path:
             return self.path.chain.take_disturbances()
 
+    def loss_cause(self) -> int:
+        with self.path:
+            return self.path.board.loss_cause()
+
     def unread_us(self) -> int:
         """How long ago the ground made the first frame that has not been taken from the queue."""
         with self.path:

@@ -42,6 +42,9 @@ _FAULTS = {
     protocol.FAULT_STORE: "store",
     protocol.FAULT_SETTINGS: "settings",
     protocol.FAULT_FIRMWARE: "firmware",
+    protocol.FAULT_CHIP_SILENT: "sensor_silent",
+    protocol.FAULT_CHIP_GARBLED: "sensor_garbled",
+    protocol.FAULT_CHIP_STUCK: "sensor_frozen",
 }
 _TRIGGERS = {
     protocol.BY_THRESHOLD: "threshold",

@@ -94,8 +94,10 @@ class SelfTest:
 
     def _finish(self, interrupted: bool) -> None:
         failed = 0
+        own = self._alert.path.board.own_test_results()
+        interrupted |= own == []
         if not interrupted:
-            self.channels = [self._judge(n) for n in range(3)]
+            self.channels = [self._judge(n, own[n] if own else None) for n in range(3)]
             failed = sum([1 << n for n in range(3) if self.channels[n]["failures"]])
             self._alert.report_faults(7 * protocol.FAULT_SELFTEST, failed * protocol.FAULT_SELFTEST)
             if not failed:
@@ -119,7 +121,7 @@ class SelfTest:
         droop: int = area * low_corner_ppm(settings) // (1_000_000 * settings["sampling.rate_hz"])
         return rise + droop
 
-    def _judge(self, n: int) -> "dict[str, Any]":
+    def _judge(self, n: int, own: "tuple[int, bool] | None") -> "dict[str, Any]":
         heard, settings = self._heard[n], self._alert.settings
         gain_ppm = settings.each_channel("channel.%s.gain")[n]
         zero_milli = 1000 * settings.each_channel("channel.%s.offset_counts")[n]
@@ -132,8 +134,10 @@ class SelfTest:
         gain_milli = self._rise_milli(n) * gain_ppm // (32_768 * settings["sensor.calibration_gal"])
         if is_reversed(mounting(settings), n):  # The step goes the output's own way.
             gain_milli = -gain_milli
+        fits = abs(abs(gain_milli) - 1000) <= 10 * settings["health.gain_percent"]
+        gain_milli, fits = own or (gain_milli, fits)
         checks = (
-            ("gain", abs(abs(gain_milli) - 1000) > 10 * settings["health.gain_percent"]),
+            ("gain", not fits),
             ("polarity", gain_milli < -100),
             ("offset", abs(offset_mgal) > settings["health.offset_gal"]),
             ("noise", variance_mgal2 > settings["health.noise_gal"] ** 2),

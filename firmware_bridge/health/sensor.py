@@ -22,6 +22,7 @@ _TILT_LONGEST_S = const(900)
 #: Long enough that the crest of a slow wave does not pass for rest.
 _FIRST_CALM_S = const(4)
 _DEAD_COUNTS = const(2)
+_LOSS_FAULTS = protocol.FAULT_LOST_SAMPLES | 7 * protocol.FAULT_CHIP_SILENT
 #: How long lost samples keep the fault output down.
 _LOSS_HOLD_S = const(60)
 _FAULTS = (
@@ -146,7 +147,8 @@ class SensorWatch:
         if note & notes.LOST:
             self.lost_frames += stretch.frames
             self._loss_left_s = _LOSS_HOLD_S + 1
-            self._alert.report_faults(protocol.FAULT_LOST_SAMPLES, protocol.FAULT_LOST_SAMPLES)
+            faults = protocol.FAULT_LOST_SAMPLES | self._alert.loss_cause()
+            self._alert.report_faults(faults, faults)
         elif not note & notes.CALIBRATING:
             gather(stretch.counts, self._extremes, stretch.frames)
             self._frames += stretch.frames
@@ -156,7 +158,7 @@ class SensorWatch:
             if self._loss_left_s:
                 self._loss_left_s -= 1
                 if not self._loss_left_s:
-                    self._alert.report_faults(protocol.FAULT_LOST_SAMPLES, 0)
+                    self._alert.report_faults(_LOSS_FAULTS, 0)
             if self._frames:
                 self._end_second()
 

@@ -73,6 +73,7 @@ _MEANINGS = {
     "board.uart.stop_bits": "Stop bits of the UART",
     "board.modbus.unit": "The recorder's address on the Modbus line",
     "board.modbus.may_acknowledge": "Whether a controller may release latched relays over Modbus",
+    "board.sensor": "What is wired to the board: an AD7606 with analogue sensors, or an ADXL355",
     "board.adc.range_v": "The ADC's full scale, in volts",
     "board.adc.oversampling": "The ADC's own oversampling",
     "board.uart.baud": "Speed of the UART, in baud",

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import cache
 from typing import Any, TypeVar
 
 from serial.tools.list_ports import comports
@@ -13,9 +14,12 @@ from host.driver.port import open_port
 from host.errors import BadInput, Refused, Unreachable, YureError
 from host.firmware.build import Build
 from host.firmware.repl import Repl, connect
-from host.firmware.transfer import Progress, check_board, transfer
+from host.firmware.transfer import MARK_INSTALLED, Progress, check_board, transfer
 
 Found = TypeVar("Found")
+
+#: For each value of `board.sensor`, the settings that differ between them.
+SENSOR_DEFAULTS = {"ad7606": {"sensor.type": "servo"}, "adxl355": {"sensor.type": "flat"}}
 
 _RASPBERRY_PI_USB = 0x2E8A
 _PROBE_S = 1.5
@@ -57,12 +61,13 @@ def install(
     *,
     erase: bool,
     force: bool,
+    sensor: str | None = None,
     passphrase: Callable[[], str | None],
     report: Progress,
     warn: Callable[[str], None],
 ) -> dict[str, Any]:
     """Return the JSON of `yure firmware install`, once the new firmware has answered."""
-    port = _UsbPort(port_name)
+    port, passphrase = _UsbPort(port_name), cache(passphrase)
     repl = connect(port.name, _PROBE_S) or _stop_recorder(port, force, passphrase)
     with closing(repl):
         try:
@@ -79,12 +84,9 @@ def install(
             "the store does not mount, and was left as it is: the recorder alerts on default "
             "settings and keeps no events; docs/pico.md says how to save and format it"
         )
-    identity = port.wait_for(_identify)
-    if not identity:
-        raise Unreachable(
-            f"{port.name}: the firmware is installed and verified, but does not answer; "
-            f"`mpremote connect {port.name}` shows why"
-        )
+    identity = _await_firmware(port)
+    if sensor:
+        _choose_sensor(port, sensor, passphrase)
     return {
         "port": port.name,
         "serial": identity["serial"],
@@ -92,6 +94,28 @@ def install(
         "micropython": micropython,
         "store": store,
     }
+
+
+def _await_firmware(port: _UsbPort) -> dict[str, Any]:
+    identity = port.wait_for(_identify)
+    if not identity:
+        raise Unreachable(
+            f"{port.name}: the firmware is installed and verified, but does not answer; "
+            f"`mpremote connect {port.name}` shows why"
+        )
+    return identity
+
+
+def _choose_sensor(port: _UsbPort, sensor: str, passphrase: Callable[[], str | None]) -> None:
+    """A recorder that has this sensor already keeps its own settings."""
+    with Recorder(port.name, passphrase=passphrase) as recorder:
+        if recorder.settings()["board"].get("sensor") == sensor:
+            return
+        recorder.configure({"board.sensor": sensor, **SENSOR_DEFAULTS[sensor]}, force=True)
+    with closing(_stop_recorder(port, True, passphrase)) as repl:  # A start takes it up.
+        repl.run(MARK_INSTALLED)
+        repl.reset()
+    _await_firmware(port)
 
 
 def _stop_recorder(port: _UsbPort, force: bool, passphrase: Callable[[], str | None]) -> Repl:

@@ -17,7 +17,7 @@ _BUNDLE = "firmware.bin"
 
 _START_WATCHDOG = "import machine\nwatchdog = machine.WDT(timeout=8000)"
 # Tells the next start its cause: see firmware_bridge/ports/pico/start.py.
-_MARK_INSTALLED = "machine.mem32[0x4005800C] = 0x19750006"
+MARK_INSTALLED = "import machine\nmachine.mem32[0x4005800C] = 0x19750006"
 _HELPERS = """
 import os, rp2, vfs
 def holds(path, text):
@@ -94,7 +94,7 @@ def transfer(repl: Repl, build: Build, *, erase: bool, report: Progress) -> str:
     store = _prepare_store(repl, erase, had_firmware)
     _replace(repl, _BUNDLE, bundle, report)
     _replace(repl, "main.py", build.files["main.py"])
-    repl.run(_MARK_INSTALLED)
+    repl.run(MARK_INSTALLED)
     return store
 
 

@@ -10,6 +10,7 @@ from firmware_bridge.ports.pico import programs
 from firmware_bridge.ports.pico.decimator import Decimator
 from firmware_bridge.ports.pico.pins import drive, output
 from firmware_bridge.ports.pico.ring import NONE_YET, Ring
+from firmware_bridge.ports.pico.sensor import Sensor
 from firmware_bridge.settings import Settings
 
 TYPE_CHECKING = False
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from array import array
 
 
-class Ad7606:
+class Ad7606(Sensor):
     def __init__(self, settings: Settings, decimator: Decimator) -> None:
         self._decimator = decimator
         self._calibration = output(settings, "calibration")

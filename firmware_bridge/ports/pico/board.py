@@ -11,11 +11,11 @@ from machine import Pin
 
 from firmware_bridge.board import INPUT_BUTTON, INPUT_RESET, INPUT_TEST, Board
 from firmware_bridge.ports.pico import programs, wiring
-from firmware_bridge.ports.pico.ad7606 import Ad7606
 from firmware_bridge.ports.pico.decimator import LEAD_CONVERSIONS, Decimator
 from firmware_bridge.ports.pico.flash import BLOCK_BYTES, StoreFlash
 from firmware_bridge.ports.pico.line import Line
 from firmware_bridge.ports.pico.pins import contact, drive, output
+from firmware_bridge.ports.pico.sensor import Sensor
 from firmware_bridge.settings import Settings
 from onboard.viper import const
 
@@ -57,7 +57,8 @@ class Pico(Board):
         self._watchdog = watchdog
         self._cause = cause
         self._decimator = Decimator()
-        self._sensor: Any = None
+        self._sensor = Sensor()
+        self.timer: machine.Timer | None = None
         self._line = Line()
         self._led: Pin | None = None
         self._pps: rp2.StateMachine | None = None
@@ -79,6 +80,7 @@ class Pico(Board):
 
     def rest(self) -> None:
         """Sleep until there may be work again. The alert path gets its turns meanwhile."""
+        self._sensor.keep()
         self._line.wait(_TURN_MS)
 
     def mount(self) -> "Any":
@@ -89,10 +91,20 @@ class Pico(Board):
 
     def configure(self, settings: Settings) -> None:
         self._decimator.set_rate(settings["sampling.rate_hz"])
-        if not self._sensor:
+        if not self.timer:
             self._connect(settings)
-            self._sensor = Ad7606(settings, self._decimator)
+            self._sensor = self._start_sensor(settings)
             self.timer = machine.Timer(-1, period=_TURN_MS, callback=self._give_turn)
+
+    def _start_sensor(self, settings: Settings) -> Sensor:
+        """Only the one in use is loaded, which saves time and RAM."""
+        if settings["board.sensor"] == "adxl355":
+            from firmware_bridge.ports.pico.adxl355 import Adxl355
+
+            return Adxl355(settings, self._decimator, self._flash)
+        from firmware_bridge.ports.pico.ad7606 import Ad7606
+
+        return Ad7606(settings, self._decimator)
 
     def _connect(self, settings: Settings) -> None:
         self._relays = [output(settings, "relay%d" % number) for number in (1, 2, 3, 4)]
@@ -129,20 +141,26 @@ class Pico(Board):
     def set_calibration(self, on: bool) -> None:
         self._sensor.set_calibration(on)
 
+    def own_test_results(self) -> "list[tuple[int, bool]] | None":
+        return self._sensor.own_test_results()
+
+    def loss_cause(self) -> int:
+        return self._sensor.loss_cause()
+
     def enter_maintenance(self) -> None:
+        self._sensor.forget()
         time.sleep_ms(300)  # The last reply is still on its way out.
         raise Maintenance
 
     def read_block(self, counts: "array[int]") -> int:
-        arrival: int = self._sensor.read_block(counts)
-        return arrival
+        return self._sensor.read_block(counts)
 
     def clipped_channels(self) -> int:
         return self._decimator.clipped
 
     def backlog_us(self) -> int:
-        readings: int = self._sensor.ring.unread_readings()
-        return (readings + LEAD_CONVERSIONS) * 625 // 2
+        readings = self._sensor.ring.unread_readings() + LEAD_CONVERSIONS
+        return readings * 625 // 2 + self._sensor.delay_us
 
     def pps_us(self) -> int:
         timer = self._pps

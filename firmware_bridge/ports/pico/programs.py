@@ -10,11 +10,14 @@ if TYPE_CHECKING:
         jmp,
         label,
         mov,
+        noblock,
+        not_x,
         null,
         osr,
         out,
         pin,
         pins,
+        pull,
         push,
         set,
         wait,
@@ -58,6 +61,52 @@ def read_ad7606() -> None:
     jmp(y_dec, "channel").side(1)
     mov(osr, invert(null)).side(1).delay(1)
     out(pins, 1).side(1).delay(15)
+
+
+@rp2.asm_pio(
+    set_init=rp2.PIO.OUT_HIGH,
+    out_init=rp2.PIO.OUT_LOW,
+    sideset_init=rp2.PIO.OUT_LOW,
+    autopush=True,
+    push_thresh=8,
+)
+def read_adxl355() -> None:
+    """Every 625 cycles: send a write of two bytes if one waits, and read nine bytes of the FIFO.
+
+    `set` drives CS, `out` MOSI and side-set SCLK, in SPI mode 0 at 1 MHz; `in_` reads MISO. The
+    top byte of y is the command that reads the FIFO. Both ways to "read" take 39 cycles.
+    """
+    set(x, 0).side(0)
+    pull(noblock).side(0)  # With nothing to pull, it takes x.
+    mov(x, osr).side(0)
+    jmp(not_x, "no write").side(0)
+    set(pins, 0).side(0)
+    set(x, 15).side(0)
+    label("write")
+    out(pins, 1).side(0)
+    jmp(x_dec, "write").side(1)
+    jmp("read").side(0)
+    label("no write")
+    set(x, 1).side(0).delay(2)
+    label("instead")
+    jmp(x_dec, "instead").side(0).delay(15)
+    label("read")
+    set(pins, 1).side(0)
+    mov(osr, y).side(0)
+    set(x, 7).side(0)
+    set(pins, 0).side(0)
+    label("command")
+    out(pins, 1).side(0)
+    jmp(x_dec, "command").side(1)
+    for location in ("first", "second", "third"):
+        set(x, 23).side(0)
+        label(location)
+        in_(pins, 1).side(1)
+        jmp(x_dec, location).side(0)
+    set(pins, 1).side(0).delay(1)
+    set(x, 25).side(0)
+    label("waiting")
+    jmp(x_dec, "waiting").side(0).delay(15)
 
 
 @rp2.asm_pio()

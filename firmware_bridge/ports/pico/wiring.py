@@ -8,6 +8,7 @@ from firmware_bridge.settings import CHOICE, NUMBER, SettingError, Settings
 NO_PIN = -1
 
 SCHEMA = (
+    ("board.sensor", CHOICE, "ad7606", ("ad7606", "adxl355")),
     ("board.adc.range_v", CHOICE, 5, (5, 10)),
     # 64 would take nearly all the time between two conversions, or more.
     ("board.adc.oversampling", CHOICE, 32, (1, 2, 4, 8, 16, 32)),
@@ -17,6 +18,8 @@ SCHEMA = (
     ("board.pin.uart_tx", CHOICE, 0, (-1, 0, 4, 8, 12, 16, 20)),  # RX is the next GPIO.
     ("board.pin.sclk", NUMBER, 2, 0, 28, 0),
     ("board.pin.cs", NUMBER, 3, 0, 28, 0),
+    ("board.pin.miso", NUMBER, 4, 0, 28, 0),
+    ("board.pin.mosi", NUMBER, 5, 0, 28, 0),
     ("board.pin.douta", NUMBER, 4, 0, 28, 0),
     ("board.pin.convst", NUMBER, 5, 0, 28, 0),
     ("board.pin.reset", NUMBER, 6, 0, 28, 0),
@@ -38,6 +41,11 @@ SCHEMA = (
     ("board.pin.test_input", NUMBER, -1, -1, 28, 0),
 ) + MODBUS_SCHEMA
 
+_UNUSED_PINS = {
+    "ad7606": ("miso", "mosi"),
+    "adxl355": ("douta", "convst", "reset", "range", "os0", "os1", "os2", "calibration"),
+}
+
 
 def check(settings: Settings) -> None:
     if settings["board.uart.protocol"] == "modbus":
@@ -46,10 +54,11 @@ def check(settings: Settings) -> None:
     elif settings["board.pin.uart_direction"] != NO_PIN:
         raise SettingError("board.pin.uart_direction", "needs board.uart.protocol to be modbus")
     owners: dict[int, str] = {}
+    unused = _UNUSED_PINS[settings["board.sensor"]]
     for row in SCHEMA:
         key = row[0]
         pin = settings[key]
-        if not key.startswith("board.pin.") or pin == NO_PIN:
+        if not key.startswith("board.pin.") or pin == NO_PIN or key.split(".")[2] in unused:
             continue
         if pin in (23, 24) or (pin == 25 and key != "board.pin.led"):
             raise SettingError(key, "must not be GPIO %d, which a Pico does not bring out" % pin)

@@ -1,5 +1,6 @@
 """Building and installing the board's firmware."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,12 @@ from host.errors import BadInput
 
 app = typer.Typer()
 firmware = group(app, "firmware", "Build the firmware for a Raspberry Pi Pico, and install it.")
+
+
+class BoardSensor(StrEnum):
+    AD7606 = "ad7606"
+    ADXL355 = "adxl355"
+
 
 _STORES = {
     "kept": "Its events and settings were kept.",
@@ -48,6 +55,10 @@ def install(
         Path | None,
         typer.Option("--from", metavar="DIR", help="A build to install, in place of a new one."),
     ] = None,
+    sensor: Annotated[
+        BoardSensor | None,
+        typer.Option(help="What is wired to the Pico. Without it, the choice stays as it was."),
+    ] = None,
     erase: Annotated[
         bool, typer.Option("--erase", help="Wipe the events, the settings and the lock.")
     ] = False,
@@ -68,7 +79,14 @@ def install(
         confirm(f"Erase all events, settings and other programs on {port}?", yes)
     with progress("Installing") as report:
         result = install_on(
-            built, port, erase=erase, force=force, passphrase=passphrase, report=report, warn=warn
+            built,
+            port,
+            erase=erase,
+            force=force,
+            sensor=sensor and sensor.value,
+            passphrase=passphrase,
+            report=report,
+            warn=warn,
         )
     if as_json:
         print_json(result)

@@ -1,0 +1,169 @@
+"""A Pico with an ADXL355, against the emulator's model of the chip's pins and registers."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import host
+from emulator.ground import Adxl355OnTable
+from simulator import Motion
+from tests.pico.test_board import run
+from tests.support.cli import yure
+from tests.support.parts import record_path
+from tests.support.pico import (
+    Signal,
+    cycle_power,
+    edges_s,
+    emulated,
+    is_high,
+    library_flash,
+    recorder_on,
+    settle,
+    usb_port,
+)
+from tests.support.pico_trials import BRIEF_ALERTS, jolt
+
+pytestmark = pytest.mark.slow
+
+GAL_PER_G, GAL_PER_COUNT = 980.665, 1000 / 32768
+START = 'configure({"board.sensor": "adxl355"})\n'
+
+
+def sampled(force_gal, duration_ms, **conditions):
+    """The port's frames in gal, their stated times, and the channels that each block clipped."""
+    with emulated(library_flash(), Signal(force_gal, "adxl355"), **conditions) as pico:
+        blocks = run(pico, f"{START}run({duration_ms})\nprint(blocks)")
+    counts = np.frombuffer(b"".join(block[2] for block in blocks), "<i2").reshape(-1, 3)
+    firsts_s = [(now_ms + 0.5) / 1e3 - age_us / 1e6 for now_ms, age_us, _, _ in blocks]
+    first_s = np.median(firsts_s - 0.05 * np.arange(len(blocks)))
+    return counts * GAL_PER_COUNT, first_s + np.arange(len(counts)) / 200, [b[3] for b in blocks]
+
+
+@pytest.mark.parametrize("clock_error", [-0.01, 0.01])
+def test_each_axis_has_its_channel_sign_scale_and_time_at_any_mounting(clock_error):
+    """X is ew, Y is ns and Z is ud. Each swings to both ends of the range."""
+    gravity_gal = Rotation.from_rotvec([80 * clock_error, 2, 0.5]).apply([0, 0, GAL_PER_G])
+
+    def swings_gal(times_s):
+        return 990 * np.sin(2 * np.pi * np.array([2, 3, 5]) * np.clip(times_s - 3, 0, None))
+
+    gal, times_s, clipped = sampled(
+        lambda times_s: gravity_gal + swings_gal(times_s), 3000, sensor_clock_error=clock_error
+    )
+    assert times_s[0] < 2.9 and times_s[-1] > 4
+    expected_gal = swings_gal(times_s[:, None])[:, [1, 0, 2]]
+    smooth = np.abs(times_s - 3) > 0.05
+    # At 5 Hz, an error of 0.5 ms in the time would be 15.6 gal.
+    assert (np.abs(gal - expected_gal)[smooth].max(axis=0) < [10, 7, 16]).all()
+    assert np.abs(gal[times_s < 2.9]).max() < 1.5
+    for ends_gal in (gal.max(axis=0), -gal.min(axis=0)):
+        assert ends_gal == pytest.approx([990] * 3, abs=4)
+    assert not any(clipped)
+
+
+def test_beyond_16_bits_and_beyond_the_chips_range_it_clips_and_never_wraps():
+    def force_gal(times_s):
+        return np.array([0, 0, GAL_PER_G]) + (times_s > 3) * np.array([-1100, 100, -6000])
+
+    gal, _, clipped = sampled(force_gal, 2000)
+    assert gal[-1] == pytest.approx([100, -1000, -1000], abs=1)
+    assert gal[:, 1:].max() < 150  # The step's own ringing.
+    assert (clipped[0], clipped[-1]) == (0, 0b110)
+
+
+@cache
+def adxl355_flash():
+    with emulated(ground=Adxl355OnTable()) as pico:
+        outcome = yure("firmware", "install", "-p", usb_port(pico), "--sensor", "adxl355")
+        assert outcome.status == 0, outcome.stderr
+        with recorder_on(pico) as recorder:
+            assert recorder.settings()["sensor"]["type"] == "flat"
+            pico.run(2)
+        return pico.read_flash()
+
+
+def test_a_jma_record_gives_its_class_on_the_slowest_flash_with_the_chips_clock_1_percent_off():
+    whole = Motion.from_record(host.read(record_path("jma/acc20240101000141329.csv")))
+    strong = Motion.from_arrays(whole.acc_gal[500:8000], whole.rate_hz)
+    conditions = {"erase_ms": 400, "page_ms": 3, "sensor_clock_error": 0.01}
+    with emulated(adxl355_flash(), Adxl355OnTable(), **conditions) as pico:
+        pico.run(4)
+        pico.shake(strong)
+        pico.run(strong.duration_s)
+        assert [is_high(pico, f"relay{n}") for n in (1, 2, 3, 4)] == [True, True, True, False]
+        assert pico.meters["erases"] > 15
+        with recorder_on(pico) as recorder:
+            status = recorder.status()
+    assert (status["health"]["faults"], status["health"]["lost_frames"]) == ([], 0)
+    long_period = status["maxima"]["since_clear"]["long_period"]
+    assert long_period["class"] == 3
+    assert long_period["sva_max_cm_s"] == pytest.approx(51.0814, rel=0.005)  # JMA's own figure.
+    print(long_period["sva_max_cm_s"], pico.meters)
+
+
+def test_the_self_test_is_the_chips_own_with_its_limits_and_moves_no_relay():
+    with emulated(adxl355_flash(), Adxl355OnTable()) as pico, recorder_on(pico) as recorder:
+        for gain, passes in ((1, True), (0.36, True), (0.3, False), (1.9, True), (2.1, False)):
+            pico.conditions.sensor_self_test_gain = gain
+            result = recorder.selftest()
+            assert result["passed"] == passes
+            gains = [channel["gain"] for channel in result["channels"].values()]
+            assert gains == pytest.approx([gain] * 3, abs=0.01)
+        assert recorder.status()["health"]["lost_frames"] == 0
+        assert recorder.events() == []
+    assert not edges_s(pico, "relay1")
+
+
+@pytest.mark.parametrize(
+    ("fault", "duration_s", "name"),
+    [
+        ("absent", 0.002, "sensor_silent"),  # A brown-out.
+        ("shorted", 1, "sensor_garbled"),
+        ("floating", 1, "sensor_garbled"),
+        ("stuck", 1, "sensor_frozen"),
+    ],
+)
+def test_a_failing_chip_is_a_named_fault_and_no_alert_and_is_picked_up_again(
+    fault, duration_s, name
+):
+    with emulated(adxl355_flash(), Adxl355OnTable()) as pico, recorder_on(pico) as recorder:
+        recorder.configure(BRIEF_ALERTS)
+        pico.conditions.sensor_fault = fault
+        pico.run(duration_s)
+        pico.conditions.sensor_fault = "none"
+        pico.run(1)
+        assert not is_high(pico, "healthy")
+        assert recorder.status()["health"]["faults"] == ["lost_samples", name]
+        assert not edges_s(pico, "relay1")
+        assert jolt(pico) < 0.120 + 0.045
+
+
+def test_a_chip_that_is_missing_from_the_start_is_named_and_taken_up_when_it_comes():
+    with emulated(adxl355_flash(), Adxl355OnTable(), sensor_fault="absent") as pico:
+        pico.run(4)
+        assert "sensor chip is silent" in yure("status", "-p", pico.port).stdout
+        pico.conditions.sensor_fault = "none"
+        assert jolt(pico, after_s=1) < 0.120 + 0.045
+        assert not edges_s(pico, "healthy")
+
+
+def test_gravity_is_remembered_in_an_earthquake_and_measured_again_after_a_move():
+    ground, times_s = Adxl355OnTable(), np.arange(800) / 200
+    with emulated(adxl355_flash(), ground) as pico:
+        pico.shake(Motion.from_arrays(150 * np.sin(2 * np.pi * 0.5 * times_s), 200))
+        assert pico.run_until(lambda: is_high(pico, "relay1"), 2)
+        pico.run(3)
+        with recorder_on(pico) as recorder:
+            pga_gal = recorder.status()["maxima"]["since_clear"]["pga_gal"]["ns"]
+        assert pga_gal == pytest.approx(150, abs=8)
+
+        pico.load_flash(adxl355_flash())
+        ground.axes = ground.axes @ Rotation.from_rotvec([0.5, 0, 0]).as_matrix()
+        cycle_power(pico)
+        edges = len(edges_s(pico, "relay1"))
+        settle(pico)
+        pico.run(3)
+        assert is_high(pico, "healthy")
+        assert len(edges_s(pico, "relay1")) == edges
