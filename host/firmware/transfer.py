@@ -1,10 +1,11 @@
 """Putting a build on a board that waits at its REPL, so that a break at any step does no harm."""
 
 import hashlib
+import zlib
 from collections.abc import Callable
 
 from host.errors import Refused, YureError
-from host.firmware.build import MICROPYTHON, Build
+from host.firmware.build import MICROPYTHON, SCRIPTS, Build
 from host.firmware.repl import Repl
 
 Progress = Callable[[float, float], None]
@@ -14,6 +15,9 @@ _PICO_BLOCKS = 352
 _RP2040 = 2
 _DRAFT = "yure.new"
 _BUNDLE = "firmware.bin"
+_PACKED = "firmware.z"
+#: Of the 80 blocks, those that are not littlefs's own or for the two scripts and their draft.
+ROOM_BLOCKS = 75
 
 _START_WATCHDOG = "import machine\nwatchdog = machine.WDT(timeout=8000)"
 # Tells the next start its cause: see firmware_bridge/ports/pico/start.py.
@@ -89,17 +93,16 @@ def transfer(repl: Repl, build: Build, *, erase: bool, report: Progress) -> str:
         repl.run("vfs.VfsLfs2.mkfs(rp2.Flash(), progsize=256)")
     repl.run(build.files["boot.py"].decode())
 
-    bundle = build.bundle()
     _replace(repl, "boot.py", build.files["boot.py"])
     store = _prepare_store(repl, erase, had_firmware)
-    _replace(repl, _BUNDLE, bundle, report)
+    _replace_bundle(repl, build, report)
     _replace(repl, "main.py", build.files["main.py"])
     repl.run(MARK_INSTALLED)
     return store
 
 
 def _refuse_others_files(repl: Repl) -> None:
-    names = set(repl.value("os.listdir('/')")) - {_DRAFT, _BUNDLE}
+    names = set(repl.value("os.listdir('/')")) - {_DRAFT, _BUNDLE, _PACKED}
     if repl.value(f"holds('main.py', {_BUNDLE.encode()!r})"):
         names.remove("main.py")
     if names:
@@ -117,6 +120,33 @@ def _prepare_store(repl: Repl, erase: bool, had_firmware: bool) -> str:
         repl.run("watchdog.feed()\nvfs.VfsLfs2.mkfs(store, progsize=256)")
         return "new"
     return "kept" if state == "sound" else "damaged"
+
+
+def blocks_to_install(build: Build) -> int:
+    """For a moment the board holds the bundle twice, once compressed."""
+    sizes = len(build.bundle()), len(zlib.compress(build.bundle(), 9))
+    return sum(size // (_BLOCK_BYTES - 8) + 1 for size in sizes)  # littlefs's pointers take 8.
+
+
+def _replace_bundle(repl: Repl, build: Build, report: Progress) -> None:
+    """Once the compressed one is there, boot.py unpacks it, now or after any break."""
+    bundle, boot = build.bundle(), build.files["boot.py"].decode()
+    if _PACKED not in boot:  # An earlier release's build, which is small enough for two.
+        _replace(repl, _BUNDLE, bundle, report)
+        return
+    sizes = repl.value("{name: size for name, _, _, size in os.ilistdir()}")
+    others = {name: sizes[name] for name in sizes.keys() - {_BUNDLE, _DRAFT, *SCRIPTS}}
+    taken_blocks = sum(size // _BLOCK_BYTES + 2 for size in others.values())
+    if others and blocks_to_install(build) + taken_blocks > ROOM_BLOCKS:
+        raise Refused(
+            f"{repl.port}: other files ({', '.join(sorted(others)[:5])}) leave too little room; "
+            "save and remove them with mpremote",
+            "board_in_use",
+        )
+    _replace(repl, _PACKED, zlib.compress(bundle, 9), report)
+    repl.run(boot)
+    if repl.sha256(_BUNDLE) != hashlib.sha256(bundle).digest():
+        raise YureError(f"{repl.port}: {_BUNDLE} was unpacked wrongly; install again")
 
 
 def _replace(repl: Repl, name: str, data: bytes, report: Progress | None = None) -> None:

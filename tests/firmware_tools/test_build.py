@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from host.errors import BadInput
-from host.firmware import build
+from host.firmware import build, transfer
 from tests.support.cli import yure
 from tests.support.parts import ROOT
 from tests.support.pico_flash import built_firmware
@@ -42,6 +42,10 @@ def test_the_manifest_describes_exactly_the_files(tmp_path):
     assert {"boot.py", "main.py", "onboard/pipeline.mpy"} < manifest["files"].keys()
     assert not [name for name in manifest["files"] if "client" in name or "compiler" in name]
     assert (folder / "onboard/bank.mpy").read_bytes()[2] >> 2 == 4  # MP_NATIVE_ARCH_ARMV6M
+
+
+def test_the_firmware_leaves_room_for_its_upgrade():
+    assert transfer.blocks_to_install(built_firmware()) <= transfer.ROOM_BLOCKS
 
 
 def test_a_copy_of_the_packages_elsewhere_builds_the_same_bytes(tmp_path):

@@ -73,7 +73,7 @@ def starts_as(pico, flash=None):
     """Turn it on again, and return the name of the build that runs."""
     pico.load_flash(flash or pico.read_flash())
     usb_port(pico)
-    pico.run(0.4)
+    pico.run_until(lambda: any(map(pico.is_high, GPIOS.values())), 0.6)
     return next((name for name, gpio in GPIOS.items() if pico.is_high(gpio)), None)
 
 
@@ -162,11 +162,11 @@ def test_a_first_install_cut_at_every_write_can_be_run_again(pico):
 
 def test_a_copy_that_reads_back_wrong_is_not_put_to_use(pico, monkeypatch):
     def write_badly(repl, path, data, on_progress, write=board_repl.Repl.write):
-        write(repl, path, data.replace(b"firmware 1 ", b"firmware 0 "), on_progress)
+        write(repl, path, data.replace(b"\x78\xda", b"\x78\xdb"), on_progress)
 
     monkeypatch.setattr(board_repl.Repl, "write", write_badly)
     starts_as(pico, used_flash())
-    with pytest.raises(YureError, match=r"firmware\.bin read back wrong"):
+    with pytest.raises(YureError, match=r"firmware\.z read back wrong"):
         install(pico)
     assert starts_as(pico) == "old"
 
@@ -194,6 +194,16 @@ def test_files_that_a_user_copies_to_the_board_never_reach_the_store(pico):
     assert error == 28  # ENOSPC
     assert 30 < files < 40
     assert store_is_unchanged(pico)
+
+
+def test_an_upgrade_is_refused_while_a_users_files_leave_no_room_for_it(pico):
+    flash = bytearray(used_flash())
+    with program_files(flash) as files:
+        write(files, "notes.txt", bytes(72 * 4000))
+    starts_as(pico, flash)
+    with pytest.raises(Refused, match=r"other files \(notes.txt\) leave too little room"):
+        install(pico)
+    assert starts_as(pico) == "old"
 
 
 def test_a_damaged_store_is_formatted_only_when_asked(pico):
