@@ -53,7 +53,7 @@ class Adxl355OnTable:
 
     def __init__(self) -> None:
         #: A row for each of X, Y and Z, which says where it points: north, east and up.
-        self.axes = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
+        self.axes = np.array([[1.0, 0, 0], [0, -1, 0], [0, 0, 1]])
         self._table = Table()
         self._frames = 0
 

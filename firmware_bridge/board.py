@@ -108,7 +108,7 @@ class Board:
     def own_test_results(self) -> "list[tuple[int, bool]] | None":
         """For a sensor that tests itself when `set_calibration` is turned on, and makes no step.
 
-        For each channel, its response in thousandths of the typical one, and whether that is within
+        For each output, its response in thousandths of the typical one, and whether that is within
         the maker's limits. Empty if the test did not end.
         """
         return None

@@ -26,6 +26,10 @@ def is_reversed(directions: "Sequence[str]", channel: int) -> bool:
     return DIRECTIONS[2 * channel + 1] in directions
 
 
+def output_of(directions: "Sequence[str]", channel: int) -> int:
+    return [DIRECTIONS.index(way) >> 1 for way in directions].index(channel)
+
+
 class Mounting:
     def __init__(self, directions: "Sequence[str]") -> None:
         # For each output: its channel, and -1 if it is reversed.

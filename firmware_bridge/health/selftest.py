@@ -11,7 +11,7 @@ from firmware_bridge.recording.reader import Stretch
 from firmware_bridge.settings import RELAYS
 from firmware_bridge.settings.rules import low_corner_ppm, mounting
 from firmware_bridge.storage.log import Log
-from onboard.mounting import is_reversed
+from onboard.mounting import is_reversed, output_of
 from onboard.viper import const
 
 TYPE_CHECKING = False
@@ -97,7 +97,7 @@ class SelfTest:
         own = self._alert.path.board.own_test_results()
         interrupted |= own == []
         if not interrupted:
-            self.channels = [self._judge(n, own[n] if own else None) for n in range(3)]
+            self.channels = [self._judge(n, own) for n in range(3)]
             failed = sum([1 << n for n in range(3) if self.channels[n]["failures"]])
             self._alert.report_faults(7 * protocol.FAULT_SELFTEST, failed * protocol.FAULT_SELFTEST)
             if not failed:
@@ -121,7 +121,7 @@ class SelfTest:
         droop: int = area * low_corner_ppm(settings) // (1_000_000 * settings["sampling.rate_hz"])
         return rise + droop
 
-    def _judge(self, n: int, own: "tuple[int, bool] | None") -> "dict[str, Any]":
+    def _judge(self, n: int, own: "list[tuple[int, bool]] | None") -> "dict[str, Any]":
         heard, settings = self._heard[n], self._alert.settings
         gain_ppm = settings.each_channel("channel.%s.gain")[n]
         zero_milli = 1000 * settings.each_channel("channel.%s.offset_counts")[n]
@@ -135,7 +135,8 @@ class SelfTest:
         if is_reversed(mounting(settings), n):  # The step goes the output's own way.
             gain_milli = -gain_milli
         fits = abs(abs(gain_milli) - 1000) <= 10 * settings["health.gain_percent"]
-        gain_milli, fits = own or (gain_milli, fits)
+        if own:
+            gain_milli, fits = own[output_of(mounting(settings), n)]
         checks = (
             ("gain", not fits),
             ("polarity", gain_milli < -100),

@@ -19,7 +19,11 @@ from host.firmware.transfer import MARK_INSTALLED, Progress, check_board, transf
 Found = TypeVar("Found")
 
 #: For each value of `board.sensor`, the settings that differ between them.
-SENSOR_DEFAULTS = {"ad7606": {"sensor.type": "servo"}, "adxl355": {"sensor.type": "flat"}}
+SENSOR_DEFAULTS = {
+    "ad7606": {"sensor.type": "servo", "mounting": {"x": "north", "y": "east", "z": "up"}},
+    # The chip's axes are right-handed.
+    "adxl355": {"sensor.type": "flat", "mounting": {"x": "north", "y": "west", "z": "up"}},
+}
 
 _RASPBERRY_PI_USB = 0x2E8A
 _PROBE_S = 1.5

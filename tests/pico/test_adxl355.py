@@ -42,8 +42,8 @@ def sampled(force_gal, duration_ms, **conditions):
 
 
 @pytest.mark.parametrize("clock_error", [-0.01, 0.01])
-def test_each_axis_has_its_channel_sign_scale_and_time_at_any_mounting(clock_error):
-    """X is ew, Y is ns and Z is ud. Each swings to both ends of the range."""
+def test_each_axis_has_its_place_sign_scale_and_time_at_any_mounting(clock_error):
+    """Each swings to both ends of the range."""
     gravity_gal = Rotation.from_rotvec([80 * clock_error, 2, 0.5]).apply([0, 0, GAL_PER_G])
 
     def swings_gal(times_s):
@@ -53,10 +53,10 @@ def test_each_axis_has_its_channel_sign_scale_and_time_at_any_mounting(clock_err
         lambda times_s: gravity_gal + swings_gal(times_s), 3000, sensor_clock_error=clock_error
     )
     assert times_s[0] < 2.9 and times_s[-1] > 4
-    expected_gal = swings_gal(times_s[:, None])[:, [1, 0, 2]]
+    expected_gal = swings_gal(times_s[:, None])
     smooth = np.abs(times_s - 3) > 0.05
     # At 5 Hz, an error of 0.5 ms in the time would be 15.6 gal.
-    assert (np.abs(gal - expected_gal)[smooth].max(axis=0) < [10, 7, 16]).all()
+    assert (np.abs(gal - expected_gal)[smooth].max(axis=0) < [7, 10, 16]).all()
     assert np.abs(gal[times_s < 2.9]).max() < 1.5
     for ends_gal in (gal.max(axis=0), -gal.min(axis=0)):
         assert ends_gal == pytest.approx([990] * 3, abs=4)
@@ -68,9 +68,9 @@ def test_beyond_16_bits_and_beyond_the_chips_range_it_clips_and_never_wraps():
         return np.array([0, 0, GAL_PER_G]) + (times_s > 3) * np.array([-1100, 100, -6000])
 
     gal, _, clipped = sampled(force_gal, 2000)
-    assert gal[-1] == pytest.approx([100, -1000, -1000], abs=1)
-    assert gal[:, 1:].max() < 150  # The step's own ringing.
-    assert (clipped[0], clipped[-1]) == (0, 0b110)
+    assert gal[-1] == pytest.approx([-1000, 100, -1000], abs=1)
+    assert gal.max() < 150  # The step's own ringing.
+    assert (clipped[0], clipped[-1]) == (0, 0b101)
 
 
 @cache
@@ -101,6 +101,16 @@ def test_a_jma_record_gives_its_class_on_the_slowest_flash_with_the_chips_clock_
     assert long_period["class"] == 3
     assert long_period["sva_max_cm_s"] == pytest.approx(51.0814, rel=0.005)  # JMA's own figure.
     print(long_period["sva_max_cm_s"], pico.meters)
+
+
+def test_north_east_and_up_are_positive_in_a_downloaded_event():
+    push_gal = np.outer(np.hanning(100), [10, 15, 20])
+    with emulated(adxl355_flash(), Adxl355OnTable()) as pico, recorder_on(pico) as recorder:
+        recorder.configure({"event.post_s": 1, "trigger.long_period_class": 0})
+        pico.shake(Motion.from_arrays(push_gal, 200), after_s=1)
+        record = recorder.download(recorder.trigger(3, wait=True)).record
+    peaks_gal = [record.components[name].acc_gal.max() for name in ("ns", "ew", "ud")]
+    assert peaks_gal == pytest.approx([10, 15, 20], abs=0.7)
 
 
 def test_the_self_test_is_the_chips_own_with_its_limits_and_moves_no_relay():
@@ -142,8 +152,8 @@ def test_a_failing_chip_is_a_named_fault_and_no_alert_and_is_picked_up_again(
 
 def test_a_chip_that_is_missing_from_the_start_is_named_and_taken_up_when_it_comes():
     with emulated(adxl355_flash(), Adxl355OnTable(), sensor_fault="absent") as pico:
-        pico.run(4)
-        assert "sensor chip is silent" in yure("status", "-p", pico.port).stdout
+        pico.run(5)
+        assert "sensor chip is silent" in " ".join(yure("status", "-p", pico.port).stdout.split())
         pico.conditions.sensor_fault = "none"
         assert jolt(pico, after_s=1) < 0.120 + 0.045
         assert not edges_s(pico, "healthy")

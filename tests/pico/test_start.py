@@ -51,8 +51,9 @@ CRASH_TEXT = 'crash: KeyError: sensor, File "loop.py", line 23, in step'
 @cache
 def build():
     require_pico()
-    unused = ["alert/controls", "settings/rules", "recording/events", "health/selftest"]
-    unused += ["commands/maintenance"]
+    rooms = ("alert/", "commands/", "health/", "recording/", "settings/rules")
+    names = [name.removeprefix("firmware_bridge/") for name in built_firmware().files]
+    unused = [name.removesuffix(".mpy") for name in names if name.startswith(rooms)]
     sources = {f"firmware_bridge/{name}.py": "" for name in unused} | {
         "onboard/__init__.py": "",
         "firmware_bridge/startup.py": "def Startup(board): pass",

@@ -3,7 +3,7 @@
 import os
 import tempfile
 import textwrap
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from mpremote.transport_serial import SerialTransport
 from emulator.ground import SIGNAL_HZ
 from emulator.pico import OUTPUTS, EmulatedPico, is_built
 from host.driver import Recorder
+from host.errors import Unreachable
 from tests.support.cli import yure
 from tests.support.parts import missing
 from tests.support.pico_flash import built_firmware, flash_with, with_main
@@ -90,7 +91,11 @@ def edges_s(pico, name, high=True):
 
 
 def settle(pico):
+    """Wait until it is healthy, and has loaded enough to answer."""
     assert pico.run_until(lambda: is_high(pico, "healthy"), 15)
+    with suppress(Unreachable):
+        Recorder(usb_port(pico)).close()
+    Recorder(pico.port).close()
 
 
 @contextmanager

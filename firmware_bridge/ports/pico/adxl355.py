@@ -41,7 +41,7 @@ _RESET_CODE = const(0x52)
 _ST1 = const(1)
 _ST2 = const(2)
 
-# Table 2: the least, the typical and the most that the self-test's force gives, for ns, ew and ud.
+# Table 2: the least, the typical and the most that the self-test's force gives, for X, Y and Z.
 _SELF_TEST_MG = ((100, 300, 600), (100, 300, 600), (500, 1500, 3000))
 _LSB_PER_MG = const(128)
 # Table 2 gives 10 ms from standby to within 1 mg. This is 15 ms, in readings.

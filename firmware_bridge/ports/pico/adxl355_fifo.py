@@ -2,7 +2,7 @@
 
 A location of the FIFO is three bytes: 20 bits of two's complement, two zeros, a bit for an empty
 FIFO and a bit that marks X (the data sheet's "FIFO"). A sample may arrive in the middle of a
-reading, so the marker counts and the place does not. ns is Y, ew is X and ud is Z.
+reading, so the marker counts and the place does not.
 """
 
 from array import array
@@ -13,7 +13,7 @@ from onboard.viper import const, micropython, ptr8, ptr16, ptr32, uint
 
 READING_BYTES = const(9)
 
-# A channel's words in the state.
+# An axis's words in the state.
 _HELD = const(0)  # The latest code.
 _LATEST = const(3)  # The latest sample.
 _SUM = const(6)
@@ -49,13 +49,12 @@ def _parse(ring: ptr8, value: int, state: ptr32, gravity: ptr32, codes: ptr16, f
                 axis = 0 if flags else state[_NEXT_AXIS]
                 state[_NEXT_AXIS] = axis + 1 if axis < 3 else 3
                 if axis < 3:
-                    channel = axis ^ 1 if axis < 2 else 2
                     value = (ring[0] << 24 | ring[1] << 16 | ring[2] << 8) >> 12
-                    state[_CHANGES] |= value ^ state[_LATEST + channel]
-                    state[_LATEST + channel] = value
-                    state[_SUM + channel] += value
-                    state[_SAMPLES + channel] += 1
-                    value -= gravity[channel]
+                    state[_CHANGES] |= value ^ state[_LATEST + axis]
+                    state[_LATEST + axis] = value
+                    state[_SUM + axis] += value
+                    state[_SAMPLES + axis] += 1
+                    value -= gravity[axis]
                     if value > _BEYOND_RAIL_LSB:
                         value = _BEYOND_RAIL_LSB
                     elif value < 0 - _BEYOND_RAIL_LSB:
@@ -66,7 +65,7 @@ def _parse(ring: ptr8, value: int, state: ptr32, gravity: ptr32, codes: ptr16, f
                     elif value < -32768:
                         value = -32768
                     if not frozen:
-                        state[_HELD + channel] = value
+                        state[_HELD + axis] = value
             ring = ptr8(uint(ring) + 3)
         if not frozen:
             codes[0] = state[_HELD]
@@ -81,9 +80,9 @@ class FifoParser:
         self._gravity_lsb = gravity_lsb
         self._state = array("i", bytes(4 * _STATE_WORDS))
         self._state[_NEXT_AXIS] = 3
-        #: The last block: 160 readings of ns, ew and ud. What the chip clips is at a rail here too.
+        #: The last block: 160 readings of X, Y and Z. What the chip clips is at a rail here too.
         self.codes = bytearray(6 * BLOCK_READINGS)
-        #: Its mean for each channel, in the chip's LSB and with gravity.
+        #: Its mean for each axis, in the chip's LSB and with gravity.
         self.means = array("i", bytes(12))
 
     @micropython.native  # Its frame is over 11 words, and native code keeps that on the stack.
@@ -91,11 +90,11 @@ class FifoParser:
         """Return a `FAULT_CHIP_` bit, or 0. While `frozen`, the codes stay as they are."""
         state = self._state
         _parse(ring, start, state, self._gravity_lsb, self.codes, frozen)
-        if state[_MALFORMED] or state[_SAMPLES + 1] > _MOST_SAMPLES:
+        if state[_MALFORMED] or state[_SAMPLES] > _MOST_SAMPLES:
             return protocol.FAULT_CHIP_GARBLED
-        for channel in range(3):
-            if state[_SAMPLES + channel] < _LEAST_SAMPLES:
+        for axis in range(3):
+            if state[_SAMPLES + axis] < _LEAST_SAMPLES:
                 return protocol.FAULT_CHIP_SILENT
-            self.means[channel] = state[_SUM + channel] // state[_SAMPLES + channel]
+            self.means[axis] = state[_SUM + axis] // state[_SAMPLES + axis]
         # The noise alone is some 70 LSB.
         return 0 if state[_CHANGES] else protocol.FAULT_CHIP_STUCK

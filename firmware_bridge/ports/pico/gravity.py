@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from firmware_bridge.ports.pico.flash import StoreFlash
 
 _FILE = "gravity"
-_FORMAT = "<4i"  # The version, and then ns, ew and ud in the chip's LSB.
+_FORMAT = "<4i"  # The version, and then X, Y and Z in the chip's LSB.
 _VERSION = const(1)
 
 _MOVED_LSB = const(6500)  # 50 gal, or 3 degrees.

@@ -41,8 +41,24 @@ _SHORT_RUN_MS = const(60_000)
 _INTERRUPTIBLE_MS = const(10_000)
 _ENUMERATED_MS = const(500)
 _UNATTENDED_MS = const(600_000)
+# With more between collections, what is built would be scattered over the whole heap.
+_LITTER_BYTES = const(50_000)
 _CRASH_FILE = "crash"
 
+
+_PORTIONS = (
+    "recording.reader",
+    "recording.events",
+    "health.selftest",
+    "recording.writer",
+    "commands.maintenance",
+    "commands.requests",
+    "commands.stream",
+    "commands.status",
+    "commands.settings",
+    "commands.alerting",
+    "loop",
+)
 
 _timers: "list[object]" = []  # A timer that nothing refers to is stopped.
 
@@ -113,7 +129,7 @@ def _load_the_rest() -> None:
     from firmware_bridge.ports.pico.in_place import InPlace
 
     in_place = InPlace()
-    for name in ("recording.events", "health.selftest", "commands.maintenance", "loop"):
+    for name in _PORTIONS:
         in_place.move_loaded_modules()
         __import__("firmware_bridge." + name)
     in_place.move_loaded_modules()
@@ -126,13 +142,14 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: b
     from firmware_bridge.startup import Startup
 
     gc.collect()
+    gc.threshold(_LITTER_BYTES)
     board = Pico(flash, watchdog, cause)
     startup = Startup(board)  # From here on the timer alerts, while the rest is still loading.
+    gc.threshold(-1)
     _load_the_rest()
     from firmware_bridge.loop import Firmware
 
-    gc.collect()
-    gc.threshold(8192)  # Or litter would scatter what is built over the whole heap.
+    gc.threshold(_LITTER_BYTES)
     firmware = Firmware(board, startup=startup)
     gc.threshold(-1)
 
