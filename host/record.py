@@ -46,6 +46,15 @@ class Sensor:
         return np.asarray(numerator / (s**2 + friction + omega**2), dtype=complex)
 
 
+@dataclass(frozen=True)
+class FrontEnd:
+    """What lay between the ground and the samples, where the recorder is known."""
+
+    description: str
+    #: Of its low-pass filters, whose phase is linear. The samples' times already allow for it.
+    delay_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Component:
     """One direction of motion."""
@@ -59,6 +68,7 @@ class Component:
     #: Set where the samples are raw counts times this scale, and so still hold an offset.
     gal_per_count: float | None = None
     channel: str = ""
+    front_end: FrontEnd | None = None
 
     def __repr__(self) -> str:
         peak_gal = np.abs(np.asarray(self.acc_gal) - self.offset_gal).max(initial=0)

@@ -24,7 +24,7 @@ from simulator.errors import SimulatorError
 from simulator.motions.motion import Motion
 from simulator.physics.adc import Adc, Counts
 from simulator.physics.building import ShearBuilding, read_building
-from simulator.physics.sensor import SensorModel
+from simulator.physics.sensor import PRESETS, SensorModel
 from simulator.scenarios.scenario import BOARD_KEYS, SEED, WARM_UP, Scenario, load_scenario
 
 #: Motions start on this grid, on which the ADC samples at both of its rates.
@@ -70,7 +70,8 @@ class VirtualRecorder:
         stated = {**plan.sensor, **_sensor_keys(sensor)}
         wanted = {**checked_settings(plan.settings), **checked_settings(settings or {})}
         if "type" in stated:
-            stated["kind"] = stated.pop("type")
+            name = stated.pop("type")
+            stated = PRESETS.get(name, {"kind": name}) | stated
             wanted.setdefault("sensor.type", stated["kind"])
 
         #: Held by whoever moves time or touches the hardware.

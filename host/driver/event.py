@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
     from host.record import Record
 
+# docs/adxl355.md has the sum.
+_ADXL355 = "ADXL355 at 1000 Hz with its low-pass at 250 Hz, decimated; flat within 2% to {} Hz"
+_ADXL355_DELAY_S = 0.03166
+
 
 @dataclass(frozen=True, eq=False)
 class Event:
@@ -100,12 +104,15 @@ def to_record(
     """Counts of shape (n, 3), offset and all, as a record. `settings` are flat or nested."""
     import numpy as np
 
-    from host.record import Component, Record, Sensor
+    from host.record import Component, FrontEnd, Record, Sensor
 
     flat = flatten(settings)
     sensor = None
     if flat["sensor.type"] == "servo":
         sensor = Sensor("servo", flat["sensor.natural_frequency_hz"], flat["sensor.damping"])
+    front_end = None
+    if flat.get("board.sensor") == "adxl355":
+        front_end = FrontEnd(_ADXL355.format(flat["sampling.rate_hz"] // 5), _ADXL355_DELAY_S)
     north_deg = flat["station.azimuth_deg"]
     azimuths_deg = (north_deg, round((north_deg + 90) % 360, 1), None)
     columns = np.empty((3, 0)) if counts is None else counts.T
@@ -116,6 +123,7 @@ def to_record(
             sensor=sensor,
             gal_per_count=gal_per_count(flat, name),
             channel=flat[f"channel.{name}.code"],
+            front_end=front_end,
         )
         for name, column, azimuth_deg in zip(CHANNELS, columns, azimuths_deg, strict=True)
     }

@@ -17,7 +17,7 @@ from simulator.fields import Check, choice, flag, number, per_channel, several, 
 from simulator.motions.motion import CHANNELS, MAX_DURATION_S
 from simulator.motions.waveforms import pulse
 from simulator.physics.disturbances import Settling, Spikes, Tilting
-from simulator.physics.sensor import KINDS, SensorModel, Triple
+from simulator.physics.sensor import KINDS, PRESETS, SensorModel, Triple
 
 #: The wired inputs. Each is closed while the "fault" NAME_input is in force.
 INPUTS = {"reset": INPUT_RESET, "test": INPUT_TEST}
@@ -34,6 +34,9 @@ IMPERFECTIONS: dict[str, Check] = {
     "noise_gal": per_channel(number(0, 1000)),
     "offset_gal": per_channel(_GAL),
     "drift_gal_per_hour": per_channel(number(-100_000, 100_000)),
+    "drift_gal_per_c": per_channel(number(-100, 100)),
+    "temperature_swing_c": number(0, 100),
+    "temperature_period_s": number(1, 1e8),
     "shift_ratio": number(-1, 1),
     "shift_above_gal": number(0, 2000),
     "tilt_ns_deg": _DEGREES,
@@ -45,7 +48,7 @@ IMPERFECTIONS: dict[str, Check] = {
     "calibration_gain": per_channel(number(-10, 10)),
 }
 SENSOR_KEYS: dict[str, Check] = {
-    "type": choice(KINDS),
+    "type": choice((*KINDS, *PRESETS)),
     "natural_frequency_hz": number(1, 100),
     "damping": number(5, 10_000),
     "balance_gravity": flag,

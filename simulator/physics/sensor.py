@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,20 @@ from simulator.motions.motion import CHANNELS, GAL_PER_G, Floats
 Triple = tuple[float, float, float]
 
 KINDS = ("servo", "flat")
+
+#: Real sensors, as the fields in which each differs from the defaults.
+PRESETS: dict[str, dict[str, Any]] = {
+    # From its data sheet, Rev. D: 25 µg/√Hz over 100 Hz, and the most drift, 0.15 mg/°C. The Pico
+    # takes gravity and the offset off. The room is one that is not heated.
+    "adxl355": {
+        "kind": "flat",
+        "balance_gravity": True,
+        "noise_gal": (0.245, 0.245, 0.245),
+        "offset_gal": (0.0, 0.0, 0.0),
+        "drift_gal_per_c": (0.147, -0.147, 0.147),
+        "temperature_swing_c": 10.0,
+    },
+}
 
 #: `respond` needs this many frames of the ground on either side of those that it returns.
 MARGIN_FRAMES = 32
@@ -39,6 +54,10 @@ class SensorModel:
     #: Offset, drift and shift arise in the amplifier, so the servo's high-pass leaves them in.
     offset_gal: Triple = (1.2, -0.7, 2.1)
     drift_gal_per_hour: Triple = (0.0, 0.0, 0.0)
+    #: The temperature is a sine that starts from its mean, and swings this far either way.
+    drift_gal_per_c: Triple = (0.0, 0.0, 0.0)
+    temperature_swing_c: float = 0.0
+    temperature_period_s: float = 86_400.0
     #: Each new peak above `shift_above_gal` moves the offset its way by this part of the rise.
     shift_ratio: float = 0.0
     shift_above_gal: float = 50.0
@@ -78,6 +97,7 @@ class SensorState:
     input_gal: Floats
     peak_gal: Floats
     wander_gal: Floats
+    time_s: float = 0.0
 
     @classmethod
     def at_rest(cls, model: SensorModel) -> "SensorState":
@@ -118,6 +138,13 @@ def respond(
 
     wander = _wander(model, state, inner, rate_hz)
     output = signal * _column(model.gain) + _column(model.offset_gal) + wander
+    end_s = state.time_s + inner.shape[1] / rate_hz
+    if model.temperature_swing_c:
+        cycles = (
+            np.linspace(state.time_s, end_s, inner.shape[1], False) / model.temperature_period_s
+        )
+        warming_c = model.temperature_swing_c * np.sin(2 * np.pi * cycles)
+        output += _column(model.drift_gal_per_c) * warming_c
     output += noise * _column(model.noise_gal)
     if spurious_gal is not None:
         output += spurious_gal
@@ -126,7 +153,7 @@ def respond(
     for name in model.dead:
         output[CHANNELS.index(name)] = 0
     peak_gal = np.maximum(state.peak_gal, np.abs(inner).max(axis=1, keepdims=True))
-    return output, SensorState(yielded[:, -1:], felt[:, -1:], peak_gal, wander[:, -1:])
+    return output, SensorState(yielded[:, -1:], felt[:, -1:], peak_gal, wander[:, -1:], end_s)
 
 
 def gravity_gal(model: SensorModel, tilt_ns_deg: Floats, tilt_ew_deg: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import obspy
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -103,12 +104,23 @@ def test_a_jma_record_gives_its_class_on_the_slowest_flash_with_the_chips_clock_
     print(long_period["sva_max_cm_s"], pico.meters)
 
 
-def test_north_east_and_up_are_positive_in_a_downloaded_event():
+def test_north_east_and_up_are_positive_in_a_download_whose_stationxml_has_the_filters(tmp_path):
     push_gal = np.outer(np.hanning(100), [10, 15, 20])
     with emulated(adxl355_flash(), Adxl355OnTable()) as pico, recorder_on(pico) as recorder:
         recorder.configure({"event.post_s": 1, "trigger.long_period_class": 0})
         pico.shake(Motion.from_arrays(push_gal, 200), after_s=1)
-        record = recorder.download(recorder.trigger(3, wait=True)).record
+        recorder.trigger(3, wait=True)
+        recorder.close()
+        assert yure("events", "get", "--all", "-o", tmp_path, "-p", pico.port).status == 0
+    record = host.read(*tmp_path.glob("*.mseed"))
+    channel = obspy.read_inventory(*tmp_path.glob("*.xml"))[0][0][0]
+    assert "ADXL355" in channel.sensor.description and "250 Hz" in channel.sensor.description
+    stage = channel.response.response_stages[-1]
+    # The chip's 1.78 ms, half a sample of holding, and the decimator's 94 readings.
+    delay_s = 0.00178 + 0.0005 + 94 / 3200
+    assert [stage.decimation_delay, stage.decimation_correction] == pytest.approx(
+        [delay_s] * 2, 1e-3
+    )
     peaks_gal = [record.components[name].acc_gal.max() for name in ("ns", "ew", "ud")]
     assert peaks_gal == pytest.approx([10, 15, 20], abs=0.7)
 

@@ -26,6 +26,7 @@ class EngineName(StrEnum):
 class SensorName(StrEnum):
     SERVO = "servo"
     FLAT = "flat"
+    ADXL355 = "adxl355"
 
 
 RecordFiles = Annotated[
@@ -75,7 +76,7 @@ class Simulated:
             if key in offered or not key.startswith("board.")
         }
         if self.sensor:
-            settings["sensor.type"] = str(self.sensor)
+            settings["sensor.type"] = "servo" if self.sensor == "servo" else "flat"
         return {
             "scenario": plan,
             "state_dir": self.state,

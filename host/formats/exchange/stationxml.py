@@ -196,6 +196,8 @@ def _inventory(record: Record, is_export: bool) -> Any:
             azimuth_deg = channel_direction(code).azimuth_deg
         facts = {MARK: str(VERSION)} | component_facts(component)
         kind = component.sensor.kind if component.sensor else "flat"
+        front_end = component.front_end
+        description = front_end.description if front_end else f"{kind} accelerometer"
         channels.append(
             xml.Channel(
                 code or channel_code(record, name),
@@ -203,7 +205,7 @@ def _inventory(record: Record, is_export: bool) -> Any:
                 depth=0.0,
                 azimuth=None if azimuth_deg is None else azimuth_deg % 360,
                 dip=dip_deg,
-                sensor=xml.Equipment(description=f"{kind} accelerometer"),
+                sensor=xml.Equipment(description=description),
                 sample_rate=record.rate_hz,
                 start_date=start,
                 response=_response(component, record.rate_hz, is_export),
@@ -239,6 +241,7 @@ def _response(component: Component, rate_hz: float, is_export: bool) -> Any:
     gain = GAL_PER_M_S2 / (gal_per_count or 1)
     gain = abs(gain) if is_export else gain  # An export's counts carry the sign.
     poles, zeros, factor, at_hz = _poles_and_zeros(component.sensor)
+    delay_s = component.front_end.delay_s if component.front_end else 0.0
     sensor = xml.PolesZerosResponseStage(
         1, 1.0, at_hz, "m/s**2", "V", "LAPLACE (RADIANS/SECOND)", at_hz, zeros, poles, factor
     )
@@ -254,8 +257,8 @@ def _response(component: Component, rate_hz: float, is_export: bool) -> Any:
         decimation_input_sample_rate=rate_hz,
         decimation_factor=1,
         decimation_offset=0,
-        decimation_delay=0.0,
-        decimation_correction=0.0,
+        decimation_delay=delay_s,
+        decimation_correction=delay_s,
     )
     return xml.Response(
         instrument_sensitivity=xml.InstrumentSensitivity(gain, at_hz, "m/s**2", "count"),

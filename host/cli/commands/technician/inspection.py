@@ -7,14 +7,16 @@ import typer
 
 from host.cli.commands.technician.common import DEFAULT_BAUD, Baud, Target, on_recorder
 from host.cli.options import Json
-from host.cli.output import console, print_error, print_json, printable
+from host.cli.output import console, print_error, print_json, printable, progress
 from host.cli.output_files import check_outputs, write_text
 from host.cli.records import Locale
 from host.cli.views import recorder as views
 from host.cli.views.maxima import maxima_table, plain_table
+from host.errors import BadInput
 
 app = typer.Typer()
 
+_MOST_NOISE_MINUTES = 7 * 24 * 60
 _SPAN_HEADINGS = {"now": "Now", "event": "Event", "since_clear": "Since clear"}
 
 
@@ -69,8 +71,18 @@ def selftest(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE.html", help="Write a sheet to sign and file."),
     ] = None,
+    noise_minutes: Annotated[
+        float | None,
+        typer.Option(
+            "--noise",
+            metavar="MINUTES",
+            help="Then measure the site's noise, and say which alerts it leaves room for.",
+        ),
+    ] = None,
 ) -> None:
     """Test each channel's gain, offset, noise and polarity. No relay moves."""
+    if noise_minutes is not None and not 0 < noise_minutes <= _MOST_NOISE_MINUTES:
+        raise BadInput(f"--noise must be above 0 and at most {_MOST_NOISE_MINUTES} minutes")
     check_outputs([], output, kind="HTML")
     site, recorder = locale.site(), target.open()
     result = recorder.selftest()
@@ -78,10 +90,13 @@ def selftest(
         from host.report.selftest import render_selftest
 
         write_text(output, render_selftest(result, recorder.status(), site))
-    if target.as_json:
-        print_json(result)
-    elif result["channels"]:
+    if result["channels"] and not target.as_json:
         _print_channels(result["channels"])
+    noise = _survey(recorder, noise_minutes) if noise_minutes and result["passed"] else None
+    if target.as_json:
+        print_json({**result, "noise": noise} if noise_minutes else result)
+    elif noise:
+        _print_noise(noise)
     if output and not target.as_json:
         print(printable(f"Wrote {output}"))
     if result["outcome"] == "interrupted":
@@ -93,7 +108,29 @@ def selftest(
             if channel["failures"]
         )
         print_error(f"the self-test failed on {views.listing(failed)}")
-    raise typer.Exit(0 if result["passed"] else 1)
+    unsupported = (
+        [alert["name"] for alert in noise["alerts"] if not alert["supported"]] if noise else []
+    )
+    if unsupported:
+        print_error(f"the noise is too high for {views.listing(unsupported)}")
+    raise typer.Exit(0 if result["passed"] and not unsupported else 1)
+
+
+def _survey(recorder: Any, minutes: float) -> dict[str, Any]:
+    from host.workflows.noise import survey_noise
+
+    with progress("Measuring the noise") as report:
+        return survey_noise(recorder, minutes, report)
+
+
+def _print_noise(noise: dict[str, Any]) -> None:
+    table = plain_table("Alert", "Threshold", "Largest noise", "Unit", "Result", numbers=(1, 2))
+    for alert in noise["alerts"]:
+        result = "supported" if alert["supported"] else "TOO NOISY"
+        figures = f"{alert['threshold']:g}", f"{alert['noise']:.2f}"
+        table.add_row(alert["name"], *figures, alert["unit"], result)
+    console().print(table)
+    print(f"Supported means {noise['margin']} times the largest noise in {noise['duration_s']} s.")
 
 
 def _print_channels(channels: dict[str, Any]) -> None:
