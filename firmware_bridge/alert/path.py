@@ -159,7 +159,7 @@ class AlertPath:
         lamp = LAMP_RECORDING if self.event_triggers else LAMP_READY
         if self.faults:
             lamp = LAMP_FAULT
-        elif not note & notes.SETTLED:
+        elif not note & notes.SETTLED or note & notes.LOST:  # Even before the loop names a fault.
             lamp = LAMP_SETTLING
         coils = self.relays.coils()
         if coils << 2 | lamp != self._outputs:
