@@ -31,6 +31,8 @@ def site(tmp_path_factory):
     assert run(["replay", "--scenario", "near", "--state", "site"]) == 0
     assert run(["events", "get", "--all", "--format", "csv", "--output", "csv", "-p", PORT]) == 0
     next(Path("csv").glob("*.csv")).rename("quake.csv")
+    assert run(["replay", "--scenario", "tower", "--state", "tower"]) == 0
+    assert run(["events", "get", "--all", "--output", "roof", "-p", "sim://quiet?state=tower"]) == 0
 
 
 def test_the_demo_is_readable_when_redirected():
@@ -80,7 +82,7 @@ def test_a_technicians_command(line, monkeypatch):
         ("report quake.csv --output report.html", "report.html"),
         ("analyze quake.csv --table table.csv", "table.csv"),
         ("replay quake.csv --table relays.csv", "relays.csv"),
-        ("building --floor 0=quake.csv --floor 9=quake.csv --output site.html", "site.html"),
+        ("building --floor 0=quake.csv --floor 9=roof --output site.html", "site.html"),
         ("shaketable 1 --output table", "table"),
         ("firmware build --output board", "board"),
     ],
