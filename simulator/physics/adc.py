@@ -7,7 +7,14 @@ from numpy.typing import NDArray
 
 from simulator.motions.motion import Motion
 from simulator.physics.disturbances import Settling, Spikes, Tilting
-from simulator.physics.sensor import MARGIN_FRAMES, MAX_STRETCH_S, SensorModel, SensorState, respond
+from simulator.physics.sensor import (
+    MARGIN_FRAMES,
+    MAX_STRETCH_S,
+    SensorModel,
+    SensorState,
+    respond,
+    stretch_s,
+)
 from simulator.physics.table import Table
 
 Counts = NDArray[np.int16]
@@ -67,7 +74,7 @@ class Adc:
             frames -= len(pieces[-1])
             self._table.forget_before(self._time_s - MAX_STRETCH_S)
             self._before = self._mark()
-            self._ahead, self._used = self._convert(int(MAX_STRETCH_S * self.rate_hz)), 0
+            self._ahead, self._used = self._convert(int(stretch_s(self.sensor)) * self.rate_hz), 0
         last = self._ahead[self._used : self._used + frames]
         self._used += frames
         return np.concatenate([*pieces, last]) if pieces else last

@@ -31,8 +31,8 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 #: `respond` needs this many frames of the ground on either side of those that it returns.
 MARGIN_FRAMES = 32
-#: The longest stretch for one call, which keeps the slow pole's powers well inside a float.
-MAX_STRETCH_S = 5.0
+#: The longest stretch for one call.
+MAX_STRETCH_S = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +154,12 @@ def respond(
         output[CHANNELS.index(name)] = 0
     peak_gal = np.maximum(state.peak_gal, np.abs(inner).max(axis=1, keepdims=True))
     return output, SensorState(yielded[:, -1:], felt[:, -1:], peak_gal, wander[:, -1:], end_s)
+
+
+def stretch_s(model: SensorModel) -> float:
+    """How much one call of `respond` may take, so that the slow pole's powers stay in a float."""
+    pole_per_s = math.pi * model.natural_frequency_hz / model.damping
+    return min(MAX_STRETCH_S, 300 / pole_per_s)
 
 
 def gravity_gal(model: SensorModel, tilt_ns_deg: Floats, tilt_ew_deg: Floats) -> Floats:
