@@ -10,15 +10,10 @@ It does if the last ten windows of 0.1 s pass all of these, with y the band-pass
   goes one way.
 """
 
-from onboard import design
+from onboard.figures import P_WAVE
 from onboard.viper import const, micropython, ptr16, ptr32, uint
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from array import array
-
-# The running window comes first, then the last ten from the newest on, then three more words.
-# Counts are kept plus 0x8000.
+# A window. `p_wave` keeps its peak of |y|. Counts are kept plus 0x8000.
 _PEAK = const(0)
 _HIGHEST = const(1)
 _LOWEST = const(2)
@@ -26,26 +21,24 @@ _RISES = const(3)
 _FALLS = const(4)
 _LARGEST_MOVE = const(5)
 _WINDOW = const(6)
-_WINDOWS = const(10)
-_LAST_COUNTS = const(_WINDOW * (_WINDOWS + 1))
-_LEAST_MOVE = const(_LAST_COUNTS + 1)
-_TICKS = const(_LAST_COUNTS + 2)
+#: The state is the last ten windows from the oldest on, the running one, and these words after it.
+RUNNING = const(10 * _WINDOW)
+_LAST_COUNTS = const(6)
+_LEAST_MOVE = const(7)
+#: For `p_wave`: the last window's peak, and the last ten's if the motion lasts.
+_LAST_PEAK = const(8)
+_LASTING_PEAK = const(9)
+#: The length of a frame in 1/200 s.
+_TICKS = const(10)
 
 _STRONG_WINDOWS = const(7)
 _LATE_WINDOWS = const(3)
 _MOVING_TICKS = const(50)
 
 
-def empty_windows(ticks: int) -> "array[int]":
-    """`ticks` is the length of a frame in 1/200 s."""
-    windows = design.zeros(_TICKS + 1)
-    windows[_TICKS] = ticks
-    return windows
-
-
 @micropython.viper
 def count_moves(window: ptr32, work: int, frames: int, counts: ptr16) -> int:
-    """Take the vertical of `frames` frames, from frame `work` on."""
+    """Add the vertical of `frames` frames, from frame `work` on, to the running window."""
     counts = ptr16(uint(counts) + (6 * work + 4))
     last = window[_LAST_COUNTS]
     least = window[_LEAST_MOVE]
@@ -74,42 +67,46 @@ def count_moves(window: ptr32, work: int, frames: int, counts: ptr16) -> int:
 
 
 @micropython.viper
-def close_window(window: ptr32, peak: int) -> int:
-    """Given the window's highest |y|, return that of the last ten if the motion lasts, or 0."""
-    windows = ptr32(uint(window) + 0)
-    window[_PEAK] = peak
-    at = _WINDOW * _WINDOWS
-    while at:
-        at -= 1
-        window[at + _WINDOW] = window[at]
-    for at in range(_WINDOW):
-        window[at] = 0
-    window[_LOWEST] = 0xFFFF
-
-    highest = largest_move = late_peak = 0
+def close_window(window: ptr32, work: int, cells: ptr32) -> int:
+    """Start a new window, and raise the cell P_WAVE if the motion lasts."""
+    oldest = ptr32(uint(window) + 0)
+    peak = late_peak = highest = largest_move = 0
     lowest = 0xFFFF
-    for age in range(_WINDOWS):
+    for place in range(10):
+        window[_RISES] = window[_WINDOW + _RISES]
+        window[_FALLS] = window[_WINDOW + _FALLS]
+        window[_PEAK] = work = window[_WINDOW + _PEAK]
+        peak = work if work > peak else peak
+        late_peak = work if place >= 10 - _LATE_WINDOWS and work > late_peak else late_peak
+        window[_HIGHEST] = work = window[_WINDOW + _HIGHEST]
+        highest = work if work > highest else highest
+        window[_LOWEST] = work = window[_WINDOW + _LOWEST]
+        lowest = work if work < lowest else lowest
+        window[_LARGEST_MOVE] = work = window[_WINDOW + _LARGEST_MOVE]
+        largest_move = work if work > largest_move else largest_move
         window = ptr32(uint(window) + 4 * _WINDOW)
-        peak = window[_PEAK] if window[_PEAK] > peak else peak
-        late_peak = peak if age < _LATE_WINDOWS else late_peak
-        highest = window[_HIGHEST] if window[_HIGHEST] > highest else highest
-        lowest = window[_LOWEST] if window[_LOWEST] < lowest else lowest
-        if window[_LARGEST_MOVE] > largest_move:
-            largest_move = window[_LARGEST_MOVE]
-    windows[_LEAST_MOVE] = largest_move >> 3
-    twice_net = windows[_WINDOW + _HIGHEST] + windows[_WINDOW + _LOWEST]
-    twice_net -= window[_HIGHEST] + window[_LOWEST]
+    twice_net = window[_HIGHEST] + window[_LOWEST] - oldest[_HIGHEST] - oldest[_LOWEST]
+    window[_LEAST_MOVE] = largest_move >> 3
+    window[_LAST_PEAK] = window[_PEAK]
+    window[_LOWEST] = 0xFFFF
+    window[_PEAK] = window[_HIGHEST] = window[_RISES] = window[_FALLS] = 0
+    window[_LARGEST_MOVE] = window[_LASTING_PEAK] = 0
     if late_peak <= peak >> 1 or twice_net > highest - lowest or twice_net < lowest - highest:
         return 0
 
-    window = ptr32(uint(windows) + 0)
+    window = ptr32(uint(oldest) + 0)
     strong = rises = falls = 0
-    fifth = peak // 5
-    for _ in range(_WINDOWS):
-        window = ptr32(uint(window) + 4 * _WINDOW)
-        if window[_PEAK] > fifth:
+    work = peak // 5
+    for _ in range(10):
+        if window[_PEAK] > work:
             strong += 1
             rises += window[_RISES]
             falls += window[_FALLS]
-    moving = (rises if rises < falls else falls) * windows[_TICKS]
-    return peak if strong >= _STRONG_WINDOWS and moving >= _MOVING_TICKS else 0
+        window = ptr32(uint(window) + 4 * _WINDOW)
+    work = (rises if rises < falls else falls) * window[_TICKS]
+    if strong >= _STRONG_WINDOWS and work >= _MOVING_TICKS:
+        window[_LASTING_PEAK] = peak
+        work = (peak >> 5) * 25 >> 2
+        cells = ptr32(uint(cells) + 8 * int(P_WAVE))
+        cells[0] = work if work > cells[0] else cells[0]
+    return 0

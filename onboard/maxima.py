@@ -108,12 +108,6 @@ def read(cells: "array[int]", spans: "array[int]", span: int, out: "array[int]")
     out[SI] = mean_sv(spans, _RUNNING * _SPAN + SI_FIRST)
 
 
-def reach(cells: "array[int]", figure: int, value: int) -> None:
-    """Raise a figure that is no vector."""
-    if value > cells[2 * figure]:
-        cells[2 * figure] = value
-
-
 @micropython.viper
 def track(cell: ptr32, work: int, rows: ptr32, row_bytes: int, count: int) -> int:
     """Keep the peaks of three figures, from number `work` on. A row starts with their vectors."""

@@ -1,52 +1,48 @@
-"""The measures that run only when a relay asks for them.
+"""The measures that run only when a relay asks for them, as lists of kernels for `Pipeline`.
 
-Their modules are loaded on first use, so one that is off takes neither time nor RAM.
+They have no methods, as a call of one costs a board as much as a kernel's work on a frame. Their
+modules are loaded on first use, so one that is off takes neither time nor RAM.
 """
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from typing import Any
 
-    from onboard.p_wave import PWave
     from onboard.settings import ChainSettings
-    from onboard.totals import RunningCav, RunningSi
+
+    Steps = list[tuple[Any, Any]]
 
 
 class Measures:
+    """Each step is a kernel and its state, which is the kernel's first argument."""
+
     def __init__(self, settings: "ChainSettings", running: "Measures | None") -> None:
         """Those that are `running` go on."""
-        self._window_frames = settings.rate_hz // 10
-        self.p_wave: PWave | None = None
-        self.si: RunningSi | None = None
-        self.cav: RunningCav | None = None
+        #: These take (first, frames, counts): the sensor's own, within one tenth of a second.
+        self.on_counts: Steps = []
+        #: These take (frames, motion): rows that `ground` wrote.
+        self.on_motion: Steps = []
+        #: These take (frames to the second's end, cells), after each tenth of a second.
+        self.on_window: Steps = []
+        self.window_frames = settings.rate_hz // 10
+        self.states: dict[str, array[int]] = {}
+        kept = running.states if running else {}
         if "p_wave" in settings.measures:
-            from onboard import p_wave
+            from onboard import lasting, p_wave
 
-            self.p_wave = (running and running.p_wave) or p_wave.PWave(settings)
-        if "si" in settings.measures or "cav" in settings.measures:
+            windows = self.states["p_wave"] = kept.get("p_wave") or p_wave.at_rest(settings)
+            state = memoryview(windows)[lasting.RUNNING :]
+            self.on_counts += [(lasting.count_moves, state), (p_wave.follow, state)]
+            self.on_window += [(lasting.close_window, windows), (p_wave.close_window, state)]
+        if "si" in settings.measures:
             from onboard import totals
 
-            if "si" in settings.measures:
-                self.si = (running and running.si) or totals.RunningSi()
-            if "cav" in settings.measures:
-                self.cav = (running and running.cav) or totals.RunningCav(settings.rate_hz)
+            peaks = self.states["si"] = kept.get("si") or totals.no_si()
+            self.on_window.append((totals.count_si, peaks))
+        if "cav" in settings.measures:
+            from onboard import totals
 
-    def take_counts(self, counts: "array[int]", first: int, frames: int) -> None:
-        """As the sensor gave them, and from within one tenth of a second."""
-        if self.p_wave:
-            self.p_wave.take(counts, first, frames)
-
-    def take_motion(self, motion: "array[int]", frames: int) -> None:
-        if self.cav:
-            self.cav.take(motion, frames)
-
-    def update(self, cells: "array[int]", frames_to_second: int) -> None:
-        """Bring their cells up to date, at the end of each tenth of a second."""
-        if frames_to_second % self._window_frames:
-            return
-        if self.p_wave:
-            self.p_wave.close_window(cells)
-        if self.si:
-            self.si.close_window(cells, not frames_to_second)
-        if self.cav:
-            self.cav.close_window(cells, not frames_to_second)
+            sums = self.states["cav"] = kept.get("cav") or totals.no_cav(settings.rate_hz)
+            self.on_motion.append((totals.add_up, sums))
+            self.on_window.append((totals.count_cav, sums))

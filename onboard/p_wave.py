@@ -16,8 +16,9 @@ Formats: accelerations are in 1/51200 gal, the first V in 1/320000 cm/s, and the
 Range: any counts. Each V is held within 2**29, and so Pd is a lower bound from 536 cm on.
 """
 
-from onboard import design, figures, lasting, maxima
-from onboard.lasting import count_moves
+from onboard import design
+from onboard.figures import PD, TAU_C
+from onboard.lasting import RUNNING
 from onboard.viper import const, micropython, ptr16, ptr32, uint
 
 TYPE_CHECKING = False
@@ -26,25 +27,33 @@ if TYPE_CHECKING:
 
     from onboard.settings import ChainSettings
 
-_LAST_PASSED = const(0)
-_LAST_PAIR = const(1)
-_SLOPE = const(2)
-_OUTPUT = const(3)
-#: The highest |y| of the running window.
-_PEAK = const(4)
-_PHASE = const(5)
-_TICKS_LEFT = const(6)
-_ONSET_LOW = const(7)
-# For d and then v, the sum of squares as a cell of `maxima`; and for each, its highest value.
-_SUM = const(8)
-_SHIFT = const(9)
-_HIGHEST = const(12)
-_TICKS = const(15)
-_GAIN = const(16)
-_LOW_PASS_STIFFNESS = const(17)
-_LOW_PASS_DAMPING = const(18)
-_CORNER = const(19)
-_HEADER = const(20)
+# The state starts with the running window of `lasting`, and shares these words with it.
+_PEAK = const(0)
+_LAST_PEAK = const(8)
+_LASTING_PEAK = const(9)
+_TICKS = const(10)
+
+_LAST_PASSED = const(11)
+_LAST_PAIR = const(12)
+_SLOPE = const(13)
+_OUTPUT = const(14)
+_PHASE = const(15)
+_TICKS_LEFT = const(16)
+_ONSET_LOW = const(17)
+# What is known of one onset. Both sums of squares had their terms shifted by `_SHIFT`.
+_QUIET_WINDOWS = const(18)
+_LASTED = const(19)
+_PD = const(20)
+_TAU_C = const(21)
+_D_SUM = const(22)
+_V_SUM = const(23)
+_SHIFT = const(24)
+_GAIN = const(25)
+_LOW_PASS_STIFFNESS = const(26)
+_LOW_PASS_DAMPING = const(27)
+_CORNER = const(28)
+_PD_GAIN = const(29)
+_HEADER = const(30)
 
 # Then come the sections for y, v and d.
 _LOW = const(0)
@@ -79,95 +88,37 @@ _SPOILT = const(3125)
 _INTEGRAL_LIMIT = const(1 << 29)
 
 
-class PWave:
-    """Keeps the figures P_WAVE, PD and TAU_C of the running second."""
-
-    def __init__(self, settings: "ChainSettings") -> None:
-        self._state = state = design.zeros(_D + _SECTION)
-        self._lasted = False
-        self._quiet_windows = self._tau_c = 0
-        rate_hz = settings.rate_hz
-        ticks = 200 // rate_hz
-        self._windows = lasting.empty_windows(ticks)
-        passband = []
-        for at, corner_mhz in ((_Y, 1000), (_V, 75), (_D, 75)):
-            stiffness, damping = design.butterworth(corner_mhz, rate_hz)
-            passband.append(design.high_pass_gain(stiffness, damping))
-            state[at + _DAMPING] = design.fixed(damping * 32 // ticks, 15)
-            design.store(state, at + _STIFFNESS, design.mantissa(stiffness * 32 // ticks, 15))
-        # The input is scaled so that y's passband is 1, and Pd is scaled back from that.
-        gain = design.fixed(passband[0] * abs(settings.gain_ppm[2]) // 640, 0)
-        scale = passband[1] * passband[2] * abs(settings.gain_ppm[2]) // (1000 * gain) >> 40
-        self._pd_gain = design.fixed(scale, 12)
-        corner = 0
-        if settings.sensor == "servo" and settings.correction:
-            # wc / w^2, by the 6.25 between the units of a section's input and of its integral.
-            corner = (settings.natural_frequency_mhz << 80) * 1_000_000 * 25 // design.TWO_PI
-            corner //= 2 * settings.damping_milli * 75 * 75 * 4
-        stiffness, damping = design.butterworth(10_000, rate_hz)
-        low_pass = design.fixed(stiffness, 15), design.fixed(damping, 15)
-        design.store(state, _TICKS, (ticks, gain) + low_pass + (design.fixed(corner, 8),))
-
-    def take(self, counts: "array[int]", first: int, frames: int) -> None:
-        count_moves(self._windows, first, frames, counts)
-        _follow(self._state, first, frames, counts)
-
-    def close_window(self, cells: "array[int]") -> None:
-        state = self._state
-        peak = lasting.close_window(self._windows, state[_PEAK])
-        maxima.reach(cells, figures.P_WAVE, (peak >> 5) * 25 >> 2)
-        if state[_PHASE] == _MEASURING:
-            if peak >= _ONSET:
-                self._lasted = True
-            if not state[_TICKS_LEFT]:
-                self._end_measuring()
-        elif state[_PHASE] != _ARMED:
-            self._await_quiet()
-        state[_PEAK] = 0
-        if self._lasted:
-            pd = state[_HIGHEST]
-            cells[2 * figures.PD] = (pd >> 12) * self._pd_gain + (
-                (pd & 0xFFF) * self._pd_gain >> 12
-            )
-            cells[2 * figures.TAU_C] = self._tau_c
-
-    def _end_measuring(self) -> None:
-        state = self._state
-        if self._lasted:
-            state[_PHASE] = _SHAKING
-            maxima.resolve(state, _SUM // 2, 2, state, _SUM)
-            displacement, velocity = state[_SUM], state[_SUM + 1]
-            while displacement >> 15:
-                displacement >>= 1
-                velocity >>= 1
-            # 2 pi in the units of `figures`, by the 0.32 between those of d and v.
-            self._tau_c = 20_106 * displacement // (velocity or 1)
-        elif state[_HIGHEST] > _SPOILT:
-            state[_PHASE] = _SEEDING
-        else:
-            self._arm()
-
-    def _await_quiet(self) -> None:
-        state = self._state
-        self._quiet_windows = self._quiet_windows + 1 if state[_PEAK] < _QUIET else 0
-        if state[_PHASE] == _SEEDING and self._quiet_windows == _SEEDED_WINDOWS:
-            for at in range(_NOW):
-                state[_V + at] = state[_D + at] = 0
-            state[_V + _LOW] = state[_Y + _LOW]
-            self._arm()
-        elif self._quiet_windows == _ENDED_WINDOWS:
-            self._arm()
-
-    def _arm(self) -> None:
-        self._state[_PHASE] = _ARMED
-        self._lasted = False
-        self._quiet_windows = self._tau_c = 0
-        for at in range(_SUM, _TICKS):
-            self._state[at] = 0
+def at_rest(settings: "ChainSettings") -> "array[int]":
+    """The windows of `lasting`, and this module's state from its running one on."""
+    state = design.zeros(RUNNING + _D + _SECTION)
+    rate_hz, gain_ppm = settings.rate_hz, abs(settings.gain_ppm[2])
+    ticks = state[RUNNING + _TICKS] = 200 // rate_hz
+    passband = []
+    for at, corner_mhz in ((_Y, 1000), (_V, 75), (_D, 75)):
+        stiffness, damping = design.butterworth(corner_mhz, rate_hz)
+        passband.append(design.high_pass_gain(stiffness, damping))
+        scaled = (design.fixed(damping * 32 // ticks, 15),) + design.mantissa(
+            stiffness * 32 // ticks, 15
+        )
+        design.store(state, RUNNING + at + _DAMPING, scaled)
+    # The input is scaled so that y's passband is 1, and Pd is scaled back from that.
+    gain = design.fixed(passband[0] * gain_ppm // 640, 0)
+    pd_gain = passband[1] * passband[2] * gain_ppm // (1000 * gain) >> 40
+    corner = 0
+    if settings.sensor == "servo" and settings.correction:
+        # wc / w^2, by the 6.25 between the units of a section's input and of its integral.
+        corner = (settings.natural_frequency_mhz << 80) * 1_000_000 * 25 // design.TWO_PI
+        corner //= 2 * settings.damping_milli * 75 * 75 * 4
+    stiffness, damping = design.butterworth(10_000, rate_hz)
+    low_pass = (gain, design.fixed(stiffness, 15), design.fixed(damping, 15))
+    design.store(
+        state, RUNNING + _GAIN, low_pass + (design.fixed(corner, 8), design.fixed(pd_gain, 12))
+    )
+    return state
 
 
 @micropython.viper
-def _follow(state: ptr32, work: int, frames: int, counts: ptr16) -> int:
+def follow(state: ptr32, work: int, frames: int, counts: ptr16) -> int:
     """Filter the vertical from frame `work` on, find the onset, and measure d and v after it."""
     low_bits = 0x7FFF
     counts = ptr16(uint(counts) + (6 * work + 4))
@@ -228,22 +179,58 @@ def _follow(state: ptr32, work: int, frames: int, counts: ptr16) -> int:
 
         # d in 64e-6 cm, and then v in 1/5000 cm/s.
         state[_TICKS_LEFT] = state[_TICKS_LEFT] - ticks
-        x = state[_D + _NOW]
         work = state[_D + _LOW]
-        for _ in range(2):
-            work = ((work >> 6 & 255) * header[_CORNER] >> 8) + (work >> 14) * header[_CORNER]
-            work += x >> 6
-            work = work if work > 0 else 0 - work
-            if work > state[_HIGHEST]:
-                state[_HIGHEST] = work
-            work >>= state[_SHIFT]
-            while work >> 10:
-                work >>= 1
-                state[_SHIFT] = state[_SHIFT] + 1
-                state[_SUM] = state[_SUM] >> 2
-            state[_SUM] = work * work + state[_SUM]
-            x = header[_V + _NOW]
-            work = header[_V + _LOW] - header[_ONSET_LOW]
-            state = ptr32(uint(state) + 8)
-        state = ptr32(uint(header) + 0)
+        work = ((work >> 6 & 255) * state[_CORNER] >> 8) + (work >> 14) * state[_CORNER]
+        work += state[_D + _NOW] >> 6
+        d = work if work > 0 else 0 - work
+        state[_PD] = d if d > state[_PD] else state[_PD]
+        work = state[_V + _LOW] - state[_ONSET_LOW]
+        work = ((work >> 6 & 255) * state[_CORNER] >> 8) + (work >> 14) * state[_CORNER]
+        work += state[_V + _NOW] >> 6
+        work = work if work > 0 else 0 - work
+        while (work | d) >> state[_SHIFT] >> 10:
+            state[_SHIFT] = state[_SHIFT] + 1
+            state[_D_SUM] = state[_D_SUM] >> 2
+            state[_V_SUM] = state[_V_SUM] >> 2
+        work = (2 * work >> state[_SHIFT]) + 1 >> 1
+        state[_V_SUM] = work * work + state[_V_SUM]
+        work = (2 * d >> state[_SHIFT]) + 1 >> 1
+        state[_D_SUM] = work * work + state[_D_SUM]
+    return 0
+
+
+@micropython.viper
+def close_window(state: ptr32, work: int, cells: ptr32) -> int:
+    """After `lasting.close_window`: go on to the next phase, and write the cells PD and TAU_C."""
+    phase = state[_PHASE]
+    if phase == _MEASURING:
+        state[_LASTED] = 1 if state[_LASTING_PEAK] >= _ONSET else state[_LASTED]
+        if not state[_TICKS_LEFT]:
+            phase = _SHAKING if state[_LASTED] else _SEEDING if state[_PD] > _SPOILT else _ARMED
+            d = v = 0
+            for bit in range(15):
+                work = 0x4000 >> bit
+                d += work if (d + work) * (d + work) <= state[_D_SUM] else 0
+                v += work if (v + work) * (v + work) <= state[_V_SUM] else 0
+            # 2 pi in the units of `figures`, by the 0.32 between those of d and v.
+            state[_TAU_C] = 20_106 * d // v if v else 0
+    elif phase != _ARMED:
+        work = state[_QUIET_WINDOWS] + 1 if state[_LAST_PEAK] < _QUIET else 0
+        state[_QUIET_WINDOWS] = work
+        if phase == _SEEDING and work == _SEEDED_WINDOWS:
+            for at in range(_NOW):
+                state[_V + at] = state[_D + at] = 0
+            state[_V + _LOW] = state[_Y + _LOW]
+            phase = _ARMED
+        phase = _ARMED if work == _ENDED_WINDOWS else phase
+    if phase == _ARMED and state[_PHASE] != _ARMED:
+        for at in range(_QUIET_WINDOWS, _GAIN):
+            state[at] = 0
+    state[_PHASE] = phase
+    if state[_LASTED]:
+        work = state[_PD]
+        cells[2 * int(PD)] = (work >> 12) * state[_PD_GAIN] + (
+            (work & 0xFFF) * state[_PD_GAIN] >> 12
+        )
+        cells[2 * int(TAU_C)] = state[_TAU_C]
     return 0

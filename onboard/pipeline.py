@@ -134,9 +134,12 @@ class Pipeline:
             else:
                 self._pass(counts, done, count)
                 grade(self._cells, self._limits)
-            if self._measures:
-                self._measures.take_counts(counts, done, count)
-                self._measures.update(self._cells, self._frames_to_second)
+            if measures := self._measures:
+                for kernel, state in measures.on_counts:
+                    kernel(state, done, count, counts)
+                if not self._frames_to_second % measures.window_frames:
+                    for kernel, state in measures.on_window:
+                        kernel(state, self._frames_to_second, self._cells)
             done += count
             if not self._frames_to_second:
                 self._close_second()
@@ -187,7 +190,8 @@ class Pipeline:
         track(self._target, PGA_HORIZONTAL, self._motion, ROW_BYTES, frames)
         swing(self._bank, frames, self._motion, self._steps, self._target)
         if self._measures:
-            self._measures.take_motion(self._motion, frames)
+            for kernel, state in self._measures.on_motion:
+                kernel(state, frames, self._motion)
         if self._structures:
             self._pass_structures(frames)
 
@@ -297,7 +301,7 @@ class Pipeline:
         SI is that of the shaking so far, and has to be among the settings' `measures`.
         """
         if not 0 <= figure < FULL_COUNT or (
-            figure == SI and not (self._measures and self._measures.si)
+            figure == SI and not (self._measures and "si" in self._measures.states)
         ):
             raise ValueError("no such figure")
         return self._spans[figure] >= threshold or cell_reaches(self._cells, figure, threshold) > 0

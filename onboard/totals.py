@@ -11,8 +11,8 @@ Both read their peaks from the cells, so they count nothing that the chain does 
 Formats: as in `figures`. A second's sum of |a| drops 5 bits. Range: CAV is held below 2**30.
 """
 
-from onboard import design, figures, maxima
-from onboard.ground import ROW_BYTES
+from onboard import design
+from onboard.figures import CAV, PGA_NS, SI
 from onboard.maxima import SI_COUNT, SI_FIRST
 from onboard.viper import const, micropython, ptr32, uint
 
@@ -24,93 +24,105 @@ _FORGET_S = const(120)
 #: 0.025 g.
 _COUNTED = const(245_166)
 _LARGEST = const((1 << 30) - 1)
+# A row of `ground`, which starts with the plain acceleration.
+_ROW_BYTES = const(48)
 
-# A horizontal's record: the running second's sum, and the total of the seconds before.
-_SUM = const(0)
-_TOTAL = const(1)
-_RECORD = const(2)
-
-
-class _Total:
-    def __init__(self, words: int) -> None:
-        self._state = design.zeros(words)
-        self._grew = False
-        self._idle_s = 0
-
-    def _close_second(self) -> None:
-        self._idle_s = 0 if self._grew else self._idle_s + 1
-        self._grew = False
-        if self._idle_s == _FORGET_S:
-            self._idle_s = 0
-            for at in range(len(self._state)):
-                self._state[at] = 0
+# Either state is a header, and then a pair of words for each period or horizontal.
+_GREW = const(0)
+_IDLE_S = const(1)
+_TICKS = const(2)
+_HEADER = const(3)
+# For SI, the highest Sv so far and the root of the cell's square.
+_HELD = const(0)
+_ROOT = const(1)
+# For CAV, the total of the seconds before and the running second's sum.
+_TOTAL = const(0)
+_SUM = const(1)
 
 
-class RunningSi(_Total):
-    def __init__(self) -> None:
-        super().__init__(SI_COUNT)
-        self._peaks = design.zeros(SI_COUNT)
-
-    def close_window(self, cells: "array[int]", ends_second: bool) -> None:
-        maxima.resolve(cells, SI_FIRST, SI_COUNT, self._peaks, 0)
-        if _raise_to(self._state, self._peaks):
-            self._grew = True
-        maxima.reach(
-            cells, figures.SI, maxima.mean_sv(self._state if self._grew else self._peaks, 0)
-        )
-        if ends_second:
-            self._close_second()
+def no_si() -> "array[int]":
+    return design.zeros(_HEADER + 2 * SI_COUNT)
 
 
-class RunningCav(_Total):
-    def __init__(self, rate_hz: int) -> None:
-        super().__init__(2 * _RECORD)
-        self._ticks = 200 // rate_hz
-
-    def take(self, motion: "array[int]", frames: int) -> None:
-        _add_up(self._state, frames, motion)
-
-    def close_window(self, cells: "array[int]", ends_second: bool) -> None:
-        self._count(cells, 0, ends_second)
-        self._count(cells, 1, ends_second)
-        if ends_second:
-            self._state[_SUM] = self._state[_RECORD + _SUM] = 0
-            self._close_second()
-
-    def _count(self, cells: "array[int]", channel: int, ends_second: bool) -> None:
-        if cells[2 * (figures.PGA_NS + channel)] >= _COUNTED:
-            self._grew = True
-            total = self._so_far(channel * _RECORD)
-            maxima.reach(cells, figures.CAV, total)
-            if ends_second:
-                self._state[channel * _RECORD + _TOTAL] = total
-
-    def _so_far(self, at: int) -> int:
-        total = self._state[at + _TOTAL]
-        return total + min(self._state[at + _SUM] // 25 * 4 * self._ticks, _LARGEST - total)
+def no_cav(rate_hz: int) -> "array[int]":
+    state = design.zeros(_HEADER + 2 * 2)
+    state[_TICKS] = 200 // rate_hz
+    return state
 
 
 @micropython.viper
-def _raise_to(held: ptr32, peaks: ptr32) -> int:
-    """Return how many of the held peaks grew."""
-    grown = 0
-    for period in range(int(SI_COUNT)):
-        if peaks[period] > held[period]:
-            held[period] = peaks[period]
-            grown += 1
-    return grown
+def count_si(state: ptr32, work: int, cells: ptr32) -> int:
+    """Bring SI's cell up to date, `work` frames before the second's end."""
+    frames_left = work
+    header = ptr32(uint(state) + 0)
+    kept = -1 if state[_IDLE_S] < _FORGET_S else 0
+    cell = ptr32(uint(cells) + 8 * int(SI_FIRST))
+    state = ptr32(uint(state) + 4 * _HEADER)
+    own = so_far = 0
+    weight = 15  # As in `maxima`.
+    for _ in range(int(SI_COUNT)):
+        # Newton's steps from the last root, which is seldom far off.
+        work = state[_ROOT] if cell[0] else 0
+        change = cell[0]
+        while change:
+            change = (cell[0] // (work | 1) - work) >> 1
+            work += change
+            change = (change + 2) >> 2
+        state[_ROOT] = work
+        work <<= cell[1]
+        own += work * weight >> 3
+        if work > state[_HELD] & kept:
+            header[_GREW] = 1
+        else:
+            work = state[_HELD] & kept
+        state[_HELD] = work
+        so_far += work * weight >> 3
+        weight += 4
+        cell = ptr32(uint(cell) + 8)
+        state = ptr32(uint(state) + 8)
+    work = so_far if header[_GREW] else own
+    cell = ptr32(uint(cells) + 8 * int(SI))
+    cell[0] = work // 507 << 3
+    if not frames_left:
+        header[_IDLE_S] = 0 if header[_GREW] else header[_IDLE_S] + 1
+        header[_GREW] = 0
+    return 0
 
 
 @micropython.viper
-def _add_up(state: ptr32, work: int, motion: ptr32) -> int:
-    """Take `work` rows of `motion`, which start with the plain acceleration."""
+def add_up(state: ptr32, work: int, motion: ptr32) -> int:
+    """Add |a| of `work` rows of `motion` to the running second's sums."""
     frames = work
-    row_bytes = int(ROW_BYTES)
+    while frames:
+        frames -= 1
+        work = motion[0]
+        state[_HEADER + _SUM] = ((work >> 31 ^ work) >> 5) + state[_HEADER + _SUM]
+        work = motion[1]
+        state[_HEADER + 2 + _SUM] = ((work >> 31 ^ work) >> 5) + state[_HEADER + 2 + _SUM]
+        motion = ptr32(uint(motion) + _ROW_BYTES)
+    return 0
+
+
+@micropython.viper
+def count_cav(state: ptr32, work: int, cells: ptr32) -> int:
+    """Bring CAV's cell up to date, `work` frames before the second's end."""
+    frames_left = work
+    header = ptr32(uint(state) + 0)
+    peak = ptr32(uint(cells) + 8 * int(PGA_NS))
+    cell = ptr32(uint(cells) + 8 * int(CAV))
+    state = ptr32(uint(state) + 4 * _HEADER)
     for channel in range(2):
-        row = ptr32(uint(motion) + 4 * channel)
-        for _ in range(frames):
-            work = row[0]
-            row = ptr32(uint(row) + row_bytes)
-            state[_SUM] = ((work >> 31 ^ work) >> 5) + state[_SUM]
-        state = ptr32(uint(state) + 4 * _RECORD)
+        work = state[_TOTAL] if header[_IDLE_S] < _FORGET_S else 0
+        if peak[2 * channel] >= _COUNTED:
+            header[_GREW] = 1
+            work += state[_SUM] // 25 * 4 * header[_TICKS]
+            work = _LARGEST if work >> 30 else work
+            cell[0] = work if work > cell[0] else cell[0]
+        if not frames_left:
+            state[_TOTAL] = work
+            state[_SUM] = 0
+        state = ptr32(uint(state) + 8)
+    if not frames_left:
+        header[_IDLE_S] = 0 if header[_GREW] else header[_IDLE_S] + 1
+        header[_GREW] = 0
     return 0

@@ -8,7 +8,8 @@ from binascii import hexlify
 from hashlib import sha256
 
 import onboard
-from onboard import bank, design, figures, ground, maxima, p_wave, structures
+from onboard import bank, design, figures, ground, maxima, structures
+from onboard.measures import Measures
 
 FRAMES = 900
 STRUCTURES = ((100, 10), (10_000, 300))
@@ -85,12 +86,14 @@ def _peaks(rate_hz):
 
 
 def _p_wave(rate_hz):
-    wave = p_wave.PWave(onboard.ChainSettings(rate_hz=rate_hz, **SERVO))
+    measures = Measures(onboard.ChainSettings(rate_hz=rate_hz, measures=["p_wave"], **SERVO), None)
     samples, words, frames = counts(), [], rate_hz // 10
     for first in range(0, FRAMES, frames):
         cells = maxima.empty_cells()
-        wave.take(samples, first, frames)
-        wave.close_window(cells)
+        for kernel, state in measures.on_counts:
+            kernel(state, first, frames, samples)
+        for kernel, state in measures.on_window:
+            kernel(state, 0, cells)
         words += [cells[2 * figure] for figure in (figures.P_WAVE, figures.PD, figures.TAU_C)]
     return words
 
