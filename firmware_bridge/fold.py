@@ -15,11 +15,27 @@ from onboard import figures
 TABLES = {"protocol": protocol, "layout": layout, "notes": notes, "figures": figures}
 
 
+def imported_figures(nodes: list[ast.AST]) -> set[str]:
+    """The names taken from `onboard.figures`, which kernels use bare. None may be bound again."""
+    return {
+        alias.name
+        for node in nodes
+        if isinstance(node, ast.ImportFrom) and node.module == "onboard.figures"
+        for alias in node.names
+        if not alias.asname
+    }
+
+
 def fold(source: str) -> str:
     """Raises SyntaxError."""
+    nodes = list(ast.walk(ast.parse(source)))
+    imported = imported_figures(nodes)
     found = []
-    for node in ast.walk(ast.parse(source)):
+    for node in nodes:
         match node:
+            case ast.Name(name, ast.Load()) if name in imported:
+                value = getattr(figures, name)
+                found.append((node.lineno - 1, node.col_offset, node.end_col_offset, value))
             case ast.Attribute(ast.Name(table), name, ast.Load()) if table in TABLES:
                 value = getattr(TABLES[table], name, None)
                 if type(value) is int and node.lineno == node.end_lineno:

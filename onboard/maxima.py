@@ -210,13 +210,12 @@ def resolve(cell: ptr32, work: int, count: int, out: ptr32, first_at: int) -> in
     for at in range(first_at, first_at + count):
         value = cell[0]
         if value and cell[1] != _PLAIN:
-            work = 0
-            bit = 1 << 15
-            while bit:
-                work += bit
-                if work > _LARGEST_ROOT or work * work > value:
-                    work -= bit
-                bit >>= 1
+            # Newton's steps, down from the tangent at 2**30.
+            work = (value >> 16) + 0x4001
+            quotient = value // work
+            while quotient < work:
+                work = (work + quotient) >> 1
+                quotient = value // work
             value = _LARGEST if work > _LARGEST >> cell[1] else work << cell[1]
         out[at] = value
         cell = ptr32(uint(cell) + 8)

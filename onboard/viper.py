@@ -17,7 +17,8 @@ three if it keeps to this dialect:
   even to another kernel, and no tuples. A comparison is a condition, not a number. `//` and `%`
   work, but slowly, as a Cortex-M0+ cannot divide.
 - Names from outside are `const(...)` of the same module: start them with an underscore, and they
-  take no RAM. An imported constant is read as `int(NAME)`, which is a look-up, so not in a loop.
+  take no RAM. An imported constant is read as `int(NAME)`. Unless it is of `figures`, which the
+  compiler fills in, that is a slow look-up, so keep it out of loops.
 - The first two arguments live in registers, so a kernel makes the second, `work`, its working
   variable once it has read it. A chain that runs from left to right needs no other register.
   `p[7] = x + p[7]` is cheaper than `p[7] += x`, and `p[7]` than `p[i]`. So walk through records
