@@ -10,7 +10,6 @@ from pytest import approx
 
 from tests.support.cli import YURE, yure
 
-#: Relay 1 is fail-safe, and so is operated while the recorder powers up.
 SETTINGS = """
 alert.hold_s = 2
 event.post_s = 1
@@ -53,6 +52,13 @@ def test_the_json_the_text_and_the_plot_tell_when_each_relay_operated(folder):
     words = f"Relay 2 at {second['time_s']:.2f} s, {second['lead_s']:.1f} s before the peak"
     assert words in yure(*line).stdout
     assert words in (folder / "strong.svg").read_text()
+
+
+def test_a_latch_from_an_earlier_run_counts_from_time_0(folder):
+    (folder / "latch.toml").write_text(SETTINGS.replace("= 150", "= 150, latch = true"))
+    assert yure("replay", "strong.csv", "--config", "latch.toml", "--state", "flash").status == 0
+    document = yure("replay", "weak.csv", "--state", "flash", "--json").json
+    assert document["relay_history"] == [{"time_s": 0, "relay": 2, "active": True}]
 
 
 def test_a_folder_gets_a_row_for_each_record_and_for_each_bad_file(folder):

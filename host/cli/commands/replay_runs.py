@@ -62,7 +62,7 @@ def _peak_time_s(plan: Scenario) -> float | None:
 
 
 def _from_time_0(history: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A fail-safe relay is operated until the power is up, which is no alert."""
+    """Of the warm-up, only what is still operated counts, such as an earlier run's latch."""
     at_start = {change["relay"]: change for change in history if change["time_s"] < 0}
     held = [change | {"time_s": 0.0} for change in at_start.values() if change["active"]]
     return held + [change for change in history if change["time_s"] >= 0]
