@@ -9,9 +9,9 @@ def relay_label(relay: Mapping[str, Any]) -> str:
     return f"{relay['relay']}" + (f" ({relay['name']})" if relay.get("name") else "")
 
 
-def relay_labels(numbers: Iterable[int], settings: Mapping[str, Any]) -> list[str]:
-    """By the names in a recorder's nested settings."""
-    return [relay_label(settings["relay"][str(n)] | {"relay": n}) for n in numbers]
+def relay_labels(numbers: Iterable[int], status: Mapping[str, Any]) -> list[str]:
+    """By the names in a recorder's status."""
+    return [relay_label(status["relays"][number - 1]) for number in numbers]
 
 
 def relay_text(relay: Mapping[str, Any]) -> str:

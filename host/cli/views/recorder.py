@@ -152,7 +152,7 @@ def clock_error_text(error_s: float | None) -> str:
     return f"it was {abs(error_s):.3f} s {'ahead' if error_s > 0 else 'behind'}"
 
 
-def entry_text(entry: Document, settings: Document) -> str:
+def entry_text(entry: Document, status: Document) -> str:
     from host.driver.settings_file import toml_value
     from host.driver.status import fault_text
 
@@ -162,7 +162,7 @@ def entry_text(entry: Document, settings: Document) -> str:
         case {"kind": "relays"}:
             named = {"operated": "operated", "latched": "latched", "drilled": "in a drill"}
             parts = [
-                f"{listing(relay_labels(entry[key], settings))} {text}"
+                f"{listing(relay_labels(entry[key], status))} {text}"
                 for key, text in named.items()
                 if entry[key]
             ]

@@ -38,7 +38,7 @@ def ack(target: Target) -> None:
     """Release the latched relays, once their cause is gone."""
     recorder = target.open()
     result = recorder.ack()
-    released = views.listing(relay_labels(result["released"], recorder.settings()))
+    released = views.listing(relay_labels(result["released"], recorder.status()))
     target.report(result, f"Released relay {released}." if released else "No relay was latched.")
 
 
@@ -58,7 +58,7 @@ def drill(
     whole_s = math.ceil(seconds)
     recorder = target.open()
     recorder.test_relay(number, whole_s)
-    (label,) = relay_labels([number], recorder.settings())
+    (label,) = relay_labels([number], recorder.status())
     target.report(
         {"relay": number, "seconds": whole_s}, f"Relay {label} is operated for {whole_s} s."
     )

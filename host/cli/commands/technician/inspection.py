@@ -152,10 +152,10 @@ def log(target: Target) -> None:
     if target.as_json:
         print_json({"entries": entries})
         return
-    settings = recorder.settings()
+    status = recorder.status()
     for entry in entries:
         moment = views.moment_text(entry["utc"], entry) + "*" * entry["dated_later"]
-        text = views.entry_text(entry, settings)
+        text = views.entry_text(entry, status)
         print(printable(f"{moment:21}  {entry['kind']:11}  {text}".rstrip()))
         if dropped := entry.get("dropped_after"):
             print(f"{'':21}  ({dropped} more could not be stored)")
