@@ -77,7 +77,11 @@ class AlertPath:
         self._held = 1
         blocks = 0
         try:
-            while blocks < _BLOCKS_A_RUN and self._take_block():
+            while blocks < _BLOCKS_A_RUN and (arrival := self.board.read_block(self._counts)):
+                note = self._follow(notes.LOST if arrival == LOST_BLOCK else 0)
+                if note != self.note or self.faults != self._own_faults | self.reported_faults:
+                    self.show(note)
+                self.queue.put(self._counts, self._end_gap(note) if self._own_faults else note)
                 blocks += 1
             self._supervise(blocks)
         except Exception as error:
@@ -86,16 +90,6 @@ class AlertPath:
         finally:
             self._held -= 1
         return blocks == _BLOCKS_A_RUN
-
-    def _take_block(self) -> bool:
-        arrival = self.board.read_block(self._counts)
-        if not arrival:
-            return False
-        note = self._follow(notes.LOST if arrival == LOST_BLOCK else 0)
-        if note != self.note or self.faults != self._own_faults | self.reported_faults:
-            self.show(note)
-        self.queue.put(self._counts, self._end_gap(note) if self._own_faults else note)
-        return True
 
     def _follow(self, note: int) -> int:
         """Put the block through the chain and the relays, and return its whole note."""
@@ -146,7 +140,7 @@ class AlertPath:
                 self.chain.restart(figures.EVENT)
             self.event_triggers |= note
             self.triggered_block = self.queue.head
-        if self.chain.settled():
+        if self.note & notes.SETTLED or self.chain.settled():
             note |= notes.SETTLED
         note |= self.board.read_inputs() << notes.INPUTS_SHIFT
         return note | level << notes.LEVEL_SHIFT | relays.bits << notes.RELAYS_SHIFT
