@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from firmware_bridge import protocol
 from firmware_bridge.client.errors import LocalError, PeerError
-from firmware_bridge.client.frames import Frame, FrameReader, Junk
+from firmware_bridge.client.packets import Junk, Packet, PacketReader
 from firmware_bridge.client.words import State, unpack_with_measures
 from onboard import figures
 
@@ -75,25 +75,25 @@ def derive_key(passphrase: str, serial: str) -> bytes:
     )
 
 
-def decode(frame: Frame) -> Reply | Streamed | None:
-    """The message in a recorder's frame, or None for a kind that a host passes over."""
-    if frame.kind not in (protocol.REPLY, protocol.STATE, protocol.SAMPLES, protocol.MAXIMA):
+def decode(packet: Packet) -> Reply | Streamed | None:
+    """The message in a recorder's packet, or None for a kind that a host passes over."""
+    if packet.kind not in (protocol.REPLY, protocol.STATE, protocol.SAMPLES, protocol.MAXIMA):
         return None
-    if frame.version != protocol.VERSION:
-        raise PeerError(f"the recorder speaks protocol {frame.version}; upgrade yure")
-    if frame.kind == protocol.REPLY:
+    if packet.version != protocol.VERSION:
+        raise PeerError(f"the recorder speaks protocol {packet.version}; upgrade yure")
+    if packet.kind == protocol.REPLY:
         try:
-            return Reply(frame.sequence, *protocol.split_body(frame.payload))
+            return Reply(packet.sequence, *protocol.split_body(packet.payload))
         except ValueError as error:
             raise PeerError("a reply is not a JSON object") from error
-    state, rest = State.from_bytes(frame.payload), frame.payload[_STATE_BYTES:]
-    if frame.kind == protocol.MAXIMA:
-        return Maxima(frame.sequence, state, unpack_with_measures(rest, figures.FIGURE_COUNT))
-    if frame.kind == protocol.STATE:
-        return StateChange(frame.sequence, state)
+    state, rest = State.from_bytes(packet.payload), packet.payload[_STATE_BYTES:]
+    if packet.kind == protocol.MAXIMA:
+        return Maxima(packet.sequence, state, unpack_with_measures(rest, figures.FIGURE_COUNT))
+    if packet.kind == protocol.STATE:
+        return StateChange(packet.sequence, state)
     if len(rest) % 6:
         raise PeerError(f"{len(rest)} bytes of samples are not whole frames")
-    return Samples(frame.sequence, state, rest)
+    return Samples(packet.sequence, state, rest)
 
 
 class Connection:
@@ -102,26 +102,26 @@ class Connection:
     def __init__(self, client: int) -> None:
         self.client = client
         self._sequence = 0
-        self._reader = FrameReader()
+        self._reader = PacketReader()
 
     def request(self, command: str, fields: dict[str, Any], key: bytes | None = None) -> Request:
         """A changing command needs `challenge` among its fields, and under a lock the key."""
         self._sequence = (self._sequence + 1) & 0xFFFF
         payload = protocol.pack_body({"command": command, **fields})
         if key:
-            signed = Frame(protocol.REQUEST, self._sequence, self.client, payload).unframed()
+            signed = Packet(protocol.REQUEST, self._sequence, self.client, payload).unframed()
             payload += b"\0" + hmac.digest(key, signed, "sha256")
         if len(payload) > protocol.MAX_REQUEST_BYTES:
             raise LocalError(f"{command}: the request is over {protocol.MAX_REQUEST_BYTES} bytes")
-        frame = Frame(protocol.REQUEST, self._sequence, self.client, payload)
-        return Request(self._sequence, frame.encode())
+        packet = Packet(protocol.REQUEST, self._sequence, self.client, payload)
+        return Request(self._sequence, packet.encode())
 
     def receive(self, data: bytes) -> list[Message]:
         """The messages that these bytes complete. Replies to other clients are left out."""
         messages: list[Message] = []
-        for frame in self._reader.feed(data):
-            if isinstance(frame, Junk):
-                messages.append(frame)
-            elif frame.client in (0, self.client) and (message := decode(frame)):
+        for packet in self._reader.feed(data):
+            if isinstance(packet, Junk):
+                messages.append(packet)
+            elif packet.client in (0, self.client) and (message := decode(packet)):
                 messages.append(message)
         return messages

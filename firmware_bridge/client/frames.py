@@ -1,69 +1,11 @@
-"""Bytes to frames and back, with the firmware's own framing."""
+"""The first release's names for what is in `packets`."""
 
-import struct
-from dataclasses import dataclass
+from firmware_bridge.client.packets import (
+    Junk,
+    Packet as Frame,
+    PacketReader as FrameReader,
+    crc32,
+    seal,
+)
 
-import crcmod.predefined
-
-from firmware_bridge import protocol
-from firmware_bridge.crc import CRC_BYTES
-from firmware_bridge.wire.framing import Inbox, Outbox
-
-_HEADER = struct.Struct("<BBHI")
-
-crc32 = crcmod.predefined.mkPredefinedCrcFun("crc-32")
-
-
-def seal(data: bytearray, count: int) -> bool:
-    """`firmware_bridge.crc.put_crc`, by way of crcmod."""
-    check = crc32(bytes(data[:count])).to_bytes(CRC_BYTES, "little")
-    sealed = data[count : count + CRC_BYTES] == check
-    data[count : count + CRC_BYTES] = check
-    return bool(sealed)
-
-
-@dataclass(frozen=True)
-class Frame:
-    kind: int
-    sequence: int
-    client: int
-    payload: bytes
-    version: int = protocol.VERSION
-
-    def unframed(self) -> bytes:
-        """Header and payload: what the CRC and a lock's proof cover."""
-        return _HEADER.pack(self.version, self.kind, self.sequence, self.client) + self.payload
-
-    def encode(self) -> bytes:
-        frame = bytearray(self.unframed() + bytes(CRC_BYTES))
-        outbox = Outbox(2 * len(frame) + 3, seal)
-        outbox.put(frame, len(frame) - CRC_BYTES)
-        return bytes(outbox.line[: outbox.end])
-
-
-@dataclass(frozen=True)
-class Junk:
-    """Bytes that were no frame: boot text, a traceback, or a frame that the line damaged."""
-
-    data: bytes
-
-
-class FrameReader:
-    """Takes bytes in any portions, and holds no more than one frame of them."""
-
-    def __init__(self) -> None:
-        self._inbox = Inbox(protocol.MAX_REPLY_BYTES, seal)
-
-    def feed(self, data: bytes) -> list[Frame | Junk]:
-        inbox = self._inbox
-        found: list[Frame | Junk] = []
-        position = 0
-        while position < len(data):
-            position = inbox.take(data, position, len(data))
-            if inbox.length:
-                version, kind, sequence, client = _HEADER.unpack_from(inbox.packet)
-                payload = bytes(inbox.packet[protocol.HEADER_BYTES : inbox.length])
-                found.append(Frame(kind, sequence, client, payload, version))
-            elif inbox.junk:
-                found.append(Junk(bytes(inbox.packet[: inbox.junk])))
-        return found
+__all__ = ["Frame", "FrameReader", "Junk", "crc32", "seal"]

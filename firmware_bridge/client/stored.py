@@ -11,7 +11,7 @@ from firmware_bridge.board import BLOCKS_PER_SECOND
 from firmware_bridge.buffers import from_json
 from firmware_bridge.client import words
 from firmware_bridge.client.errors import PeerError
-from firmware_bridge.client.frames import crc32
+from firmware_bridge.client.packets import crc32
 from firmware_bridge.client.settings import Schema, from_wire
 from firmware_bridge.storage import layout
 from onboard import figures

@@ -8,7 +8,7 @@ from typing import Any
 
 from firmware_bridge.client.connection import Connection, Message, Reply, Request, Streamed
 from firmware_bridge.client.errors import LocalError, PeerError
-from firmware_bridge.client.frames import Junk
+from firmware_bridge.client.packets import Junk
 from host.driver.line import Line
 from host.driver.tracing import describe_message, describe_request
 from host.errors import BadInput, Refused, Unreachable

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from firmware_bridge.client.connection import Message, Reply, Samples
-from firmware_bridge.client.frames import Junk
+from firmware_bridge.client.packets import Junk
 
 
 def describe_request(sequence: int, command: str, fields: dict[str, Any]) -> str:

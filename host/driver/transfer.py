@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from firmware_bridge.client.connection import Reply
-from firmware_bridge.client.frames import Junk
+from firmware_bridge.client.packets import Junk
 from firmware_bridge.protocol import MAX_READ_BYTES
 from host.driver.link import Link, accepted
 from host.errors import Refused

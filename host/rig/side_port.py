@@ -5,7 +5,7 @@ from typing import Any
 
 import serial
 
-from firmware_bridge.client.frames import Frame, FrameReader
+from firmware_bridge.client.packets import Packet, PacketReader
 from host.errors import Unreachable
 from simulator import VirtualRecorder
 from simulator.device.hardware import HOST_BUFFER_BYTES, UART_BUFFER_BYTES
@@ -63,4 +63,4 @@ class SidePort(serial.SerialBase):
 
 
 def _clients(data: bytes) -> set[int]:
-    return {frame.client for frame in FrameReader().feed(data) if isinstance(frame, Frame)}
+    return {packet.client for packet in PacketReader().feed(data) if isinstance(packet, Packet)}

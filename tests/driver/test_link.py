@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import host
-from firmware_bridge.client.frames import Frame
+from firmware_bridge.client.packets import Packet
 from host.driver import Maxima, Samples, StateChange
 from simulator import VirtualRecorder
 from tests.support.driver import SHORT_EVENTS, adc_counts_of, burst
@@ -79,7 +79,7 @@ def test_boot_text_is_skipped_and_traced(virtual):
 
 def test_a_newer_protocol_is_named(virtual):
     port = virtual.open_port()
-    virtual.hardware.to_host.send(Frame(5, 0, 0, b"", version=2).encode(), 0)
+    virtual.hardware.to_host.send(Packet(5, 0, 0, b"", version=2).encode(), 0)
     with pytest.raises(host.Unreachable, match="protocol 2; upgrade"):
         host.Recorder(port)
 

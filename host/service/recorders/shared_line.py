@@ -16,7 +16,7 @@ from typing import Any, cast
 from firmware_bridge import protocol
 from firmware_bridge.client.connection import Connection, Reply, Streamed, decode
 from firmware_bridge.client.errors import PeerError
-from firmware_bridge.client.frames import Frame, FrameReader
+from firmware_bridge.client.packets import Packet, PacketReader
 from host.driver import sharing
 from host.service.problems import cause
 from host.service.settings import RecorderSettings
@@ -34,9 +34,9 @@ class LineLost(Exception):
     """The message says why."""
 
 
-def _fields(frame: Frame) -> dict[str, Any]:
+def _fields(packet: Packet) -> dict[str, Any]:
     try:
-        return protocol.split_body(frame.payload)[0]
+        return protocol.split_body(packet.payload)[0]
     except ValueError:
         return {}
 
@@ -45,7 +45,7 @@ class _Client(asyncio.Protocol):
     def __init__(self, line: "SharedLine", is_outsider: bool) -> None:
         self._line = line
         self._is_outsider = is_outsider
-        self._reader = FrameReader()
+        self._reader = PacketReader()
         self._sequence = 0
         self.id = 0
         self.kinds: set[int] = set()
@@ -67,11 +67,11 @@ class _Client(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         # More than the line could carry is dropped unread, so a flood costs the others nothing.
-        for frame in self._reader.feed(data[:_MOST_UNSENT_BYTES]):
-            if isinstance(frame, Frame) and frame.kind == protocol.REQUEST:
-                self._take(frame)
+        for packet in self._reader.feed(data[:_MOST_UNSENT_BYTES]):
+            if isinstance(packet, Packet) and packet.kind == protocol.REQUEST:
+                self._take(packet)
 
-    def _take(self, request: Frame) -> None:
+    def _take(self, request: Packet) -> None:
         self.id = request.client
         fields = _fields(request)
         if fields.get("command") != "stream":
@@ -83,16 +83,16 @@ class _Client(asyncio.Protocol):
             self.kinds |= {protocol.MAXIMA, protocol.STATE}
             self._line.ask_for_stream()  # Which brings the first state.
 
-    def send(self, frame: Frame) -> None:
+    def send(self, packet: Packet) -> None:
         transport = self.transport
         if not transport.is_closing() and transport.get_write_buffer_size() < _MOST_UNREAD_BYTES:
-            transport.write(frame.encode())
+            transport.write(packet.encode())
 
-    def stream(self, frame: Frame, lost: int) -> None:
-        """Number the frames as if the stream were this client's own, so that only losses show."""
+    def stream(self, packet: Packet, lost: int) -> None:
+        """Number the packets as if the stream were this client's own, so that only losses show."""
         self._sequence += lost
-        if frame.kind in self.kinds:
-            self.send(replace(frame, sequence=self._sequence & 0xFFFF))
+        if packet.kind in self.kinds:
+            self.send(replace(packet, sequence=self._sequence & 0xFFFF))
             self._sequence += 1
 
 
@@ -110,7 +110,7 @@ class SharedLine:
         self._on_message = on_message
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[LineLost] = self._loop.create_future()
-        self._reader = FrameReader()
+        self._reader = PacketReader()
         self._own = Connection(secrets.randbelow(2**32 - 1) + 1)
         self._unsent = bytearray()
         self._expected: int | None = None
@@ -129,7 +129,7 @@ class SharedLine:
         return sharing.SharedPort(theirs, self.port_name, self.baud)
 
     async def run(self) -> None:
-        """Carry frames until the line is lost, and then raise LineLost."""
+        """Carry packets until the line is lost, and then raise LineLost."""
         self._loop.add_reader(self._file, self._read)
         self.ask_for_stream()
         asked_s = self._heard_s = self._loop.time()
@@ -183,23 +183,23 @@ class SharedLine:
             data = os.read(self._file, 4096)
             if not data:
                 raise EOFError("it was unplugged or closed")
-            for frame in self._reader.feed(data):
-                if isinstance(frame, Frame):
-                    self._route(frame)
+            for packet in self._reader.feed(data):
+                if isinstance(packet, Packet):
+                    self._route(packet)
         except BlockingIOError:
             pass
         except (OSError, EOFError, PeerError) as error:
             self._end(LineLost(f"the line was lost: {cause(error)}"))
 
-    def _route(self, frame: Frame) -> None:
-        if frame.kind == protocol.REPLY and frame.version == protocol.VERSION:
+    def _route(self, packet: Packet) -> None:
+        if packet.kind == protocol.REPLY and packet.version == protocol.VERSION:
             for client in self.clients:
-                if client.id == frame.client:
-                    client.send(frame)
-        elif (message := decode(frame)) and not isinstance(message, Reply):
+                if client.id == packet.client:
+                    client.send(packet)
+        elif (message := decode(packet)) and not isinstance(message, Reply):
             self._heard_s = self._loop.time()
-            lost = 0 if self._expected is None else (frame.sequence - self._expected) & 0xFFFF
-            self._expected = frame.sequence + 1
-            self._on_message(message, frame.payload, lost)
+            lost = 0 if self._expected is None else (packet.sequence - self._expected) & 0xFFFF
+            self._expected = packet.sequence + 1
+            self._on_message(message, packet.payload, lost)
             for client in self.clients:
-                client.stream(frame, lost)
+                client.stream(packet, lost)

@@ -10,7 +10,7 @@ from hypothesis import given, strategies as st
 
 from firmware_bridge import protocol
 from firmware_bridge.client.connection import Connection, Reply
-from firmware_bridge.client.frames import Frame
+from firmware_bridge.client.packets import Packet
 from firmware_bridge.commands.guard import proof
 from simulator import VirtualRecorder
 from tests.support.arm import require_arm
@@ -127,10 +127,10 @@ def lock_request(peer):
 def test_a_proof_that_is_wrong_in_any_one_byte_or_cut_short_is_refused(peer):
     peer.send(lock_request(peer))
     body = json.dumps({"command": "ack", "challenge": peer.ask("challenge")["challenge"]}).encode()
-    right = hmac.digest(KEY, Frame(protocol.REQUEST, 99, 1, body).unframed(), "sha256")
+    right = hmac.digest(KEY, Packet(protocol.REQUEST, 99, 1, body).unframed(), "sha256")
 
     def reply(signature):
-        return peer.send(Frame(protocol.REQUEST, 99, 1, body + b"\0" + signature).encode())[0]
+        return peer.send(Packet(protocol.REQUEST, 99, 1, body + b"\0" + signature).encode())[0]
 
     for at in range(32):
         assert reply(right[:at] + bytes([right[at] ^ 1]) + right[at + 1 :])["error"] == "locked"
@@ -142,12 +142,12 @@ def test_a_signed_request_cannot_be_altered_or_played_again(peer):
     peer.send(lock_request(peer))
     challenge = peer.ask("challenge")["challenge"]
     body = json.dumps({"command": "relay.test", "relay": 1, "seconds": 1, "challenge": challenge})
-    signed = Frame(protocol.REQUEST, 99, 1, body.encode())
+    signed = Packet(protocol.REQUEST, 99, 1, body.encode())
     payload = signed.payload + b"\0" + hmac.digest(KEY, signed.unframed(), "sha256")
-    altered = Frame(protocol.REQUEST, 99, 1, payload.replace(b'"relay": 1', b'"relay": 2'))
+    altered = Packet(protocol.REQUEST, 99, 1, payload.replace(b'"relay": 1', b'"relay": 2'))
     assert peer.send(altered.encode())[0]["error"] == "locked"
     for _ in range(2):
-        assert peer.send(Frame(protocol.REQUEST, 99, 1, payload).encode()) == [{}]
+        assert peer.send(Packet(protocol.REQUEST, 99, 1, payload).encode()) == [{}]
         peer.sim.advance(3)
     assert [(change.relay, change.active) for change in peer.sim.relay_history] == [
         (1, True),
@@ -169,7 +169,7 @@ def test_only_the_button_held_from_power_up_removes_the_lock(peer, held_s, resta
 
 
 def test_another_version_is_answered_so_that_its_client_can_tell(peer):
-    frame = Frame(protocol.REQUEST, 1, 1, b'{"command":"hello"}', version=2)
+    frame = Packet(protocol.REQUEST, 1, 1, b'{"command":"hello"}', version=2)
     assert peer.send(frame.encode())[0]["error"] == "version"
 
 
@@ -237,7 +237,7 @@ def assault(peer, seed, rounds):
     for sequence in range(rounds):
         payload = hostile_payload(dice, peer.ask("challenge")["challenge"])
         noise = dice.randbytes(dice.choice([0, 0, 30, 900]))
-        [reply] = peer.send(noise + Frame(protocol.REQUEST, sequence, 1, payload).encode())
+        [reply] = peer.send(noise + Packet(protocol.REQUEST, sequence, 1, payload).encode())
         assert reply.get("error") != "internal", (payload, reply)
         errors.add(reply.get("error"))
         peer.sim.advance(0.05)

@@ -21,7 +21,7 @@ from simulator import VirtualRecorder
 from tests.support.cli import yure
 from tests.support.shaking import burst
 
-FORMAT_1 = Path(__file__).with_name("format_1")
+FORMAT_1 = Path(__file__).parents[1] / "format_1"
 EVENT = (FORMAT_1 / "flash/data/events/2.new").read_bytes()
 WHOLE = stored.read_event(EVENT)
 #: Of the first 1000 frames that the ADC gave from 18 s of uptime.
