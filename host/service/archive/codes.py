@@ -45,6 +45,8 @@ def unfiled(settings: Mapping[str, Any], recorder_id: str) -> Source:
 
 def source_of(values: Mapping[str, Any], settings: RecorderSettings) -> Source:
     described = {key: values[key] for key in _DESCRIBED} | overrides(settings)
+    if values.get("board.sensor") == "adxl355":  # Only then, so that older epochs still match.
+        described["board.sensor"] = "adxl355"
     network, station, location = (described[key] for key in _DESCRIBED[:3])
     channels = tuple(described[f"channel.{channel}.code"] for channel in CHANNELS)
     return Source(network, station, location, channels, described)

@@ -44,7 +44,7 @@ _SILENT_FAULT_S = 10.0
 _KEPT_CLOCK_ERRORS = 240
 _SILENT_TEXT = "the recorder has fallen silent"
 #: Faults that leave the samples true.
-_HARMLESS_FAULTS = {"store", "settings", "lost_samples"}
+_HARMLESS_FAULTS = {"store", "settings", "lost_samples", "firmware"}
 #: A PPS clock that has had no pulse for this long is running free.
 _PPS_AGE_S = 60
 _PPS_QUALITY, _SET_QUALITY, _ESTIMATED_QUALITY = 100, 60, 30
