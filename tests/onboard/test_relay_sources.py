@@ -87,7 +87,7 @@ def test_a_sine_gives_the_butterworth_band(rate_hz, gain):
 
 
 def test_the_p_wave_takes_seven_tenths_of_a_second_and_ends_by_itself():
-    counts = on_vertical(sine_gal(20, 0.1, 5, fade_s=0.01))
+    counts = on_vertical(13 * np.arcsin(sine_gal(1, 0.1, 5, fade_s=0.001)))  # A triangle.
     chain = feed(flat(), counts[:1120])
     assert not chain.reaches(figures.P_WAVE, 5 * GAL)
     assert feed(chain, counts[1120:1160]).reaches(figures.P_WAVE, 5 * GAL)
