@@ -54,23 +54,24 @@ _LAST_PLAIN = const(9)
 _LAST_PLAIN_SUM = const(10)
 _ALERT = const(11)
 _ALERT_SLOPE = const(12)
-_LAST_HIDDEN = const(13)
-_FADE_TICKS_LEFT = const(14)
-_DRIFT = const(15)
-_CALM_S = const(16)
-_SEED_REST = const(17)
-_SEED_TICKS_LEFT = const(18)
-_GAIN = const(19)
-_GAIN_FRACTION = const(20)
-_TICKS = const(21)
-_DAMPING = const(22)
-_STIFFNESS = const(23)
-_CORNER = const(24)
-_RESIDUAL_GAIN = const(25)
-_LEAD = const(26)
-_ALERT_STIFFNESS = const(27)
-_ALERT_DAMPING = const(28)
-_RECORD = const(29)
+_STILL_S = const(13)
+_LAST_HIDDEN = const(14)
+_FADE_TICKS_LEFT = const(15)
+_DRIFT = const(16)
+_CALM_S = const(17)
+_SEED_REST = const(18)
+_SEED_TICKS_LEFT = const(19)
+_GAIN = const(20)
+_GAIN_FRACTION = const(21)
+_TICKS = const(22)
+_DAMPING = const(23)
+_STIFFNESS = const(24)
+_CORNER = const(25)
+_RESIDUAL_GAIN = const(26)
+_LEAD = const(27)
+_ALERT_STIFFNESS = const(28)
+_ALERT_DAMPING = const(29)
+_RECORD = const(30)
 
 # The offset is seeded with a mean under a triangular window. A tick is 1/200 s.
 _SEED_TICKS = const(512)
@@ -86,6 +87,10 @@ _DRIFT_LIMIT = const(1 << 29)
 _ONE_SIDED_LIMIT_S = const(20)
 _RESIDUAL_LARGE = const(12_800)
 _RESIDUAL_GONE = const(256)
+# Where the screen vouches that the ground has long been still, a small R is all drift.
+_STILL_LIMIT_S = const(40)
+_STILL_OFFSET_S = const(16)
+_STILL_DRIFT_S = const(150)
 
 _INPUT_LIMIT = const(1 << 28)
 _VELOCITY_LIMIT = const(1 << 29)
@@ -179,32 +184,45 @@ def put_at_rest(channels: "array[int]", channel: int, rest: int) -> None:
     channels[at + _SEED_TICKS_LEFT] = 0
 
 
-def follow_offsets(channels: "array[int]") -> None:
+@micropython.viper
+def follow_offsets(state: ptr32, is_still: int) -> int:
     """Move each offset towards the second's mean of L."""
-    for at in range(0, 3 * _RECORD, _RECORD):
-        residual = channels[at + _RESIDUAL_SUM] // 50 * channels[_TICKS]
-        channels[at + _RESIDUAL_SUM] = 0
+    for _ in range(3):
+        residual = state[_RESIDUAL_SUM] // 50 * state[_TICKS]
+        state[_RESIDUAL_SUM] = 0
         side = 1 if residual > 0 else -1
-        seconds = max(channels[at + _ONE_SIDED_S] * side, 0)
-        drift = channels[at + _DRIFT]
+        size = residual * side
+        seconds = state[_ONE_SIDED_S] * side
+        seconds = seconds if seconds > 0 else 0
         weight = 1
-        if abs(residual) < (_RESIDUAL_LARGE if seconds < _ONE_SIDED_LIMIT_S else _RESIDUAL_GONE):
+        if size < (_RESIDUAL_LARGE if seconds < _ONE_SIDED_LIMIT_S else _RESIDUAL_GONE):
             seconds = 0
         elif seconds < _ONE_SIDED_LIMIT_S:
             seconds += 1
         else:
-            channels[at + _OFFSET] += residual // _FAST_S
+            state[_OFFSET] = residual // _FAST_S + state[_OFFSET]
             weight += _SLOW_S // _FAST_S
-        channels[at + _ONE_SIDED_S] = seconds * side
-        if abs(residual) >= 2 * _RESIDUAL_LARGE:  # A drift alone does not get this far.
-            channels[at + _CALM_S] = 0
-        elif channels[at + _CALM_S] < _CALM_LIMIT_S:
-            channels[at + _CALM_S] += 1
-        elif abs(drift + weight * residual) < _DRIFT_LIMIT:
-            channels[at + _DRIFT] = drift + weight * residual
-        residual += drift // _DRIFT_S + channels[at + _OFFSET_REST]
-        channels[at + _OFFSET] += residual // _SLOW_S
-        channels[at + _OFFSET_REST] = residual % _SLOW_S
+        state[_ONE_SIDED_S] = seconds * side
+        if size >= 2 * _RESIDUAL_LARGE:  # A drift alone does not get this far.
+            state[_CALM_S] = 0
+        if state[_CALM_S] < _CALM_LIMIT_S:
+            state[_CALM_S] = state[_CALM_S] + 1
+            weight = 0
+        if seconds or not is_still:
+            state[_STILL_S] = 0
+        elif state[_STILL_S] < _STILL_LIMIT_S:
+            state[_STILL_S] = state[_STILL_S] + 1
+        else:
+            state[_OFFSET] = residual // _STILL_OFFSET_S + state[_OFFSET]
+            weight = _SLOW_S * _DRIFT_S // (_STILL_OFFSET_S * _STILL_DRIFT_S)
+        drift = state[_DRIFT]
+        if not (drift + weight * residual + _DRIFT_LIMIT) >> 30:
+            state[_DRIFT] = drift + weight * residual
+        residual += drift // _DRIFT_S + state[_OFFSET_REST]
+        state[_OFFSET] = residual // _SLOW_S + state[_OFFSET]
+        state[_OFFSET_REST] = residual % _SLOW_S
+        state = ptr32(uint(state) + 4 * _RECORD)
+    return 0
 
 
 @micropython.viper

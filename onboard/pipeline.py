@@ -10,25 +10,31 @@ from onboard.figures import (
     FULL_COUNT,
     LAST_SECOND,
     LONG_PERIOD_CLASS,
+    P_WAVE,
+    PD,
     PERIOD_COUNT,
     PGA_HORIZONTAL,
     PGA_NS,
     SI,
     SINCE_CLEAR,
     SVA,
+    TAU_C,
 )
-from onboard.ground import ROW_BYTES, correct
+from onboard.ground import ROW_BYTES, correct, follow_offsets
 from onboard.maxima import cell_reaches, grade, track
 from onboard.plan import Plan
 from onboard.screen.kinds import MOVED
-from onboard.screen.verdicts import IN_MOTION, REJECTED, Screen
+from onboard.screen.swings import SUSPECTS
+from onboard.screen.verdicts import IN_MOTION, REJECTED, REMOVED, RESTARTS, Screen
 from onboard.settings import ChainSettings
-from onboard.viper import const, micropython
+from onboard.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
     from collections.abc import Sequence
+
+    from onboard.measures import Measures
 
 # The kernels take a twentieth of a second at a time, and the screen judges after each.
 _PASSES_PER_SECOND = const(20)
@@ -37,6 +43,20 @@ _PASS_FRAMES = const(10)
 _TRIAL_S = const(3)
 #: 3.8 cm/s, safely short of the first class.
 _SLIGHT_SVA = const(38_000)
+
+
+@micropython.viper
+def _count_holds(seconds_held: ptr32, level: int, hold_s: int) -> int:
+    """End a second that reached `level`, and return the level that is held."""
+    held_level = 0
+    for step in range(4):
+        if step < level:
+            seconds_held[step] = hold_s + 1
+        if seconds_held[step]:
+            seconds_held[step] = seconds_held[step] - 1
+        if seconds_held[step]:
+            held_level = step + 1
+    return held_level
 
 
 class Pipeline:
@@ -54,7 +74,7 @@ class Pipeline:
         self._rate_hz = self._frames_to_second = 200
         self._second_just_closed = False
         # For levels 1 to 4, how many more quiet seconds must pass before each may fall.
-        self._seconds_held = [0, 0, 0, 0]
+        self._seconds_held = design.zeros(4)
         self._held_level = 0
         self.apply(Plan(settings or ChainSettings(), None))
 
@@ -122,78 +142,89 @@ class Pipeline:
         if not 0 <= 3 * frames <= len(counts):
             raise ValueError("counts does not hold that many frames")
         self._second_just_closed = False
+        screen, pass_frames = self._screen, self._pass_frames
         done = 0
         while done < frames:
-            count = (self._frames_to_second - 1) % self._pass_frames + 1
+            left = self._frames_to_second
+            count = (left - 1) % pass_frames + 1
             # Not min(): looking up a built-in costs a board more than these lines do.
             if count > frames - done:
                 count = frames - done
-            self._frames_to_second -= count
-            if self._screen:
-                self._sift(self._screen, self._screen.glitches.take(counts, done, count))
-            else:
+            self._frames_to_second = left = left - count
+            if not screen:
                 self._pass(counts, done, count)
-                grade(self._cells, self._limits)
-            if measures := self._measures:
-                for kernel, state in measures.on_counts:
-                    kernel(state, done, count, counts)
-                if not self._frames_to_second % measures.window_frames:
-                    for kernel, state in measures.on_window:
-                        kernel(state, self._frames_to_second, self._cells)
+            else:
+                ready = screen.take(counts, done, count)
+                if ready > pass_frames or left % pass_frames or screen.age_s < 0:
+                    self._release_with_care(screen, ready)
+                else:
+                    if screen.release(ready):
+                        self._take_verdict(screen)
+                    self._pass(screen.counts, 0, ready)
+            if self._measures:
+                self._measure(self._measures, counts, done, count)
             done += count
-            if not self._frames_to_second:
+            if not left:
                 self._close_second()
 
     @micropython.native
-    def _sift(self, screen: Screen, frames: int) -> None:
-        """Run what the screen has decided. Its peaks count only while no channel is suspect."""
+    def _measure(self, measures: "Measures", counts: "array[int]", first: int, frames: int) -> None:
+        for kernel, state in measures.on_counts:
+            kernel(state, first, frames, counts)
+        if not self._frames_to_second % measures.window_frames:
+            cells = self._cells
+            for kernel, state in measures.on_window:
+                kernel(state, self._frames_to_second, cells)
+            # The P wave is measured on the counts as they come.
+            if (cells[2 * P_WAVE] or cells[2 * PD]) and self._screen and not self._screen.vouches():
+                cells[2 * P_WAVE] = cells[2 * PD] = cells[2 * TAU_C] = 0
+
+    def _release_with_care(self, screen: Screen, frames: int) -> None:
+        """The seed takes frames as they come. After it, they go on only at the end of a pass."""
         if screen.age_s < 0:
-            frames = self._seed(screen, frames)
-        if self._frames_to_second % self._pass_frames:
-            return
+            seeding = min(frames, ground.seed_frames_left(self._channels))
+            self._release(screen, seeding)
+            if not self.settled():
+                return
+            self._start_screen(screen, False)
+            frames = screen.take(screen.counts, 0, 0)
+        if not self._frames_to_second % self._pass_frames:
+            self._release(screen, frames)
+
+    def _release(self, screen: Screen, frames: int) -> None:
         if screen.release(frames):
+            self._take_verdict(screen)
+        first = 0
+        while first <= frames:
+            self._pass(screen.counts, first, min(frames - first, self._pass_frames))
+            first += self._pass_frames
+
+    def _take_verdict(self, screen: Screen) -> None:
+        """Peaks count only while no channel is suspect, and until then they wait."""
+        self.note_clipped(screen.clipped)
+        screen.clipped = 0
+        if screen.verdict & SUSPECTS:
             self._target = self._suspect_cells
         elif self._target is not self._cells:
             self._target = self._cells
             maxima.move_cells(self._suspect_cells, self._cells, 1)
-        if screen.clipped:
-            self.note_clipped(screen.clipped)
-        if frames <= self._pass_frames:
-            self._pass(screen.counts, 0, frames)
-        else:
-            self._catch_up(screen.counts, frames)
-        grade(self._cells, self._limits)
-
-    def _seed(self, screen: Screen, frames: int) -> int:
-        """Run the frames that the seed takes, and return how many are left over."""
-        taken = min(frames, ground.seed_frames_left(self._channels))
-        screen.release(taken)
-        self.note_clipped(screen.clipped)
-        self._catch_up(screen.counts, taken)
-        if self.settled():
-            self._start_screen(screen, False)
-        return frames - taken
 
     def _start_screen(self, screen: Screen, remembered: bool) -> None:
         for channel in range(3):
             screen.start(channel, ground.rest(self._channels, channel), remembered)
 
-    def _catch_up(self, counts: "array[int]", frames: int) -> None:
-        first = 0
-        while first < frames:
-            self._pass(counts, first, min(frames - first, self._pass_frames))
-            first += self._pass_frames
-
-    # Apart from `process`, as MicroPython keeps a call of over 11 words in the heap while it runs.
+    @micropython.native
     def _pass(self, counts: "array[int]", first: int, frames: int) -> None:
-        correct(self._channels, first, frames, counts, self._motion, self._target)
-        track(self._target, PGA_HORIZONTAL, self._motion, ROW_BYTES, frames)
-        swing(self._bank, frames, self._motion, self._steps, self._target)
+        cells, motion = self._target, self._motion
+        correct(self._channels, first, frames, counts, motion, cells)
+        track(cells, PGA_HORIZONTAL, motion, ROW_BYTES, frames)
+        swing(self._bank, frames, motion, self._steps, cells)
         if self._measures:
             for kernel, state in self._measures.on_motion:
                 kernel(state, frames, self._motion)
         if self._structures:
             self._pass_structures(frames)
+        grade(self._cells, self._limits)
 
     def _pass_structures(self, frames: int) -> None:
         for figure, state, _ in self._structures:
@@ -203,17 +234,21 @@ class Pipeline:
     def _follow_screen(self, screen: Screen) -> None:
         if screen.age_s < _TRIAL_S + 6 and not screen.verdict:
             ground.end_fade(self._channels)
-        outcome = screen.end_second(self._target is not self._cells and self._suspects_are_slight())
-        if outcome & REJECTED:
+        screen.slight = self._target is not self._cells and self._suspects_are_slight()
+        if outcome := screen.end_second():
+            self._take_outcome(screen, outcome)
+
+    def _take_outcome(self, screen: Screen, outcome: int) -> None:
+        if outcome & 7 * REJECTED:
             maxima.move_cells(self._suspect_cells, self._cells, 0)
+            self._take_verdict(screen)
         for channel in range(3):
-            if outcome >> channel & 1:
+            if outcome >> channel & RESTARTS:
                 self._put_at_rest(channel, screen.passed_rest(channel))
-            if outcome & IN_MOTION << channel:
+            if outcome >> channel & IN_MOTION:
                 ground.fade_in(self._channels, channel, 0)
-        removed = screen.removed
-        if removed[0] or removed[1] or removed[2]:
-            self._count_removed(removed)
+        if outcome & REMOVED:
+            self._count_removed(screen.removed)
 
     def _suspects_are_slight(self) -> bool:
         for figure in range(SVA, SVA + PERIOD_COUNT):
@@ -240,17 +275,15 @@ class Pipeline:
         maxima.raise_peak(self._spans, PGA_HORIZONTAL, design.square_root(squares) << 12)
 
     def _close_second(self) -> None:
-        level = self._cells[2 * ALERT_LEVEL]
-        seconds_held = self._seconds_held
-        self._held_level = 0
-        for step in range(4):
-            seconds_held[step] = self._hold_s if step < level else max(seconds_held[step] - 1, 0)
-            if seconds_held[step]:
-                self._held_level = step + 1
+        if self._held_level or self._cells[2 * ALERT_LEVEL]:
+            self._held_level = _count_holds(
+                self._seconds_held, self._cells[2 * ALERT_LEVEL], self._hold_s
+            )
         maxima.close_second(self._cells, self._spans)
-        ground.follow_offsets(self._channels)
-        if self._screen and self._screen.age_s >= 0:
-            self._follow_screen(self._screen)
+        screen = self._screen
+        follow_offsets(self._channels, 1 if screen and not screen.verdict else 0)
+        if screen and screen.age_s >= 0:
+            self._follow_screen(screen)
         self._frames_to_second = self._rate_hz
         self._second_just_closed = True
 

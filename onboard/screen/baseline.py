@@ -8,12 +8,18 @@ Formats: levels are in 1/256 counts, within 2**26, and q is in Q15. Nothing here
 """
 
 from onboard import design
+from onboard.screen.swings import HISTORY_S
 from onboard.viper import const
 
-FULL_HISTORY_S = const(24)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 _ONE = const(1 << 15)
 #: A short history cannot vouch for a long tail, so its time constant is at most 8 histories.
 _REACH = const(8)
+#: 0.25 gal.
+_STALE = const(2100)
 #: 60 gal a second.
 _STEEPEST = const(1 << 19)
 
@@ -23,20 +29,16 @@ def _times(value: int, factor: int) -> int:
 
 
 class Baseline:
-    def __init__(self) -> None:
+    def __init__(self, means: "Sequence[int]") -> None:
         #: The mean of each second, the newest first, and how many of them belong to the fit.
-        self._means = design.zeros(FULL_HISTORY_S)
-        self._newest = 0
+        self._means = means
         self.history_s = 0
         #: The change of the level in the coming second.
         self.slope = 0
         self._ratio = 0
 
-    def add(self, mean: int) -> None:
-        """Take the mean of the second that has ended."""
-        self._newest = newest = (self._newest + 1) % FULL_HISTORY_S
-        self._means[newest] = mean
-        if 0 < self.history_s < FULL_HISTORY_S:
+    def end_second(self) -> None:
+        if 0 < self.history_s < HISTORY_S:
             self.history_s += 1
         if self.slope:
             slope = _times(self.slope, self._ratio)
@@ -45,7 +47,7 @@ class Baseline:
     def mean(self, ago_s: int, seconds: int) -> int:
         total = 0
         for age_s in range(ago_s, ago_s + seconds):
-            total += self._means[(self._newest - age_s) % FULL_HISTORY_S]
+            total += self._means[age_s]
         return total // seconds
 
     def stands_off(self, level: int, seconds: int) -> bool:
@@ -57,9 +59,11 @@ class Baseline:
         mean = self.mean(0, seconds)
         total = farthest = 0
         for ago_s in range(seconds):
-            total += self.mean(ago_s, 1) - mean
+            total += self._means[ago_s] - mean
             farthest = max(farthest, abs(total))
-        return abs(mean - level) * seconds // max(400 // (seconds * seconds), 4) > farthest
+        distance = abs(mean - level)
+        margin = max(400 // (seconds * seconds), 4)
+        return distance > _STALE and distance * seconds // margin > farthest
 
     def stop(self, seconds: int) -> int:
         """The plain mean of the last seconds, as a level that stays."""

@@ -3,7 +3,7 @@
 A jump is a change from one sample to the next that is above the channel's limit:
 
     activity += (min(|change|, 2 activity + 1) - activity) / 16      spikes hardly move this mean
-    limit = 8 activity + slack
+    limit = 8 activity + 0.3 gal + the amplitude of the channel's swings
 
 From a jump on, the samples wait in a queue until `jumps` can tell what it was. Motion passes
 unchanged, spikes and blows are filled in, and a flat channel gives no sample.
@@ -29,23 +29,31 @@ _NO_SAMPLE = const(1 << 20)
 _PATIENCE = const(32)
 QUEUE_FRAMES = const(_PATIENCE + 10)
 
+# What the two stages tell each other: three words for each channel, and one for all.
+_ACTIVITY = const(0)
+#: The channel's level at rest, and how far it has been swinging, in counts.
+_LEVEL = const(3)
+_AMPLITUDE = const(6)
+#: How many frames the second stage has taken from the head of the queue.
+_RELEASED = const(9)
+
 # The state is a header and then a record for each channel.
 _QUEUED = const(0)
-_DECIDED = const(1)
-_CLIPPED = const(2)
-_HEADER = const(3)
+_HEADER = const(1)
+# `scan` returns the number of decided frames, and above it two masks of channels.
+_STOPPED_SHIFT = const(8)
+CLIPPED_SHIFT = const(11)
 
 #: How many of the channel's queued samples are decided. The rest are still raw.
 _NEXT = const(0)
 _LAST = const(1)
 _STEPS = const(2)
 _LIMIT = const(3)
-_SLACK = const(4)
-_IS_FLAT = const(5)
+_IS_FLAT = const(4)
 #: How often the last sample has been repeated, and at which count that needs a look.
-_REPEATS = const(6)
-_REPEATS_DUE = const(7)
-_RECORD = const(8)
+_REPEATS = const(5)
+_REPEATS_DUE = const(6)
+_RECORD = const(7)
 
 # `_IS_FLAT` is 0 or one of these. At rest, the samples do no harm and pass.
 _OFF_REST = const(1)
@@ -73,38 +81,32 @@ class Glitches:
     """The queue of all three channels."""
 
     def __init__(self, rate_hz: int) -> None:
-        self._state = design.zeros(_HEADER + 3 * _RECORD)
+        self.state = design.zeros(_HEADER + 3 * _RECORD)
         self.queue = design.zeros(3 * QUEUE_FRAMES)
-        self.activity = design.zeros(3)
+        self.shared = design.zeros(_RELEASED + 1)
         self.jump = design.zeros(jumps.RECORD)
         self.rate_hz = rate_hz
-        self.moving = False
         #: The mask of the disturbances found; the reader clears it.
         self.found = 0
-        self.channels = [Channel(self, self._state, index) for index in range(3)]
-        self.set_ground(False, False)
+        #: Above 0 for as long as the channels have seconds to count.
+        self.busy_s = 0
+        self.channels = [Channel(self, index) for index in range(3)]
+        self.set_ground(0, 0)
 
-    @micropython.native
-    def take(self, counts: "array[int]", first: int, frames: int) -> int:
-        """Queue up to ten frames, and return how many of the queue are decided."""
-        if stopped := _scan(self._state, first, frames, counts, self.queue, self.activity):
-            self._decide(stopped, counts)
-        return self._state[_DECIDED]
-
-    def _decide(self, stopped: int, counts: "array[int]") -> None:
+    def decide(self, scanned: int, counts: "array[int]") -> int:
+        """Go on from where `scan` has stopped, as far as the samples allow; return as it does."""
         waiting = 0
-        while stopped != waiting:
+        while stopped := scanned >> _STOPPED_SHIFT & 7 ^ waiting:
             for index in range(3):
-                if (stopped ^ waiting) >> index & 1 and not self.channels[index].decide():
+                if stopped >> index & 1 and not self.channels[index].decide():
                     waiting |= 1 << index
-            stopped = _scan(self._state, 0, 0, counts, self.queue, self.activity)
+            scanned = self._scan_on(counts)
+        return scanned
 
-    @micropython.native
-    def drop(self, frames: int) -> int:
-        """Drop the head of the queue; return the channels that have touched a rail meanwhile."""
-        return _drop(self._state, frames, self.queue)
+    def _scan_on(self, counts: "array[int]") -> int:
+        return scan(self.state, 0, 0, counts, self.queue, self.shared)
 
-    def set_ground(self, moving: bool, shaking: bool) -> None:
+    def set_ground(self, moving: int, shaking: int) -> None:
         self.moving = moving
         self.jump[jumps.PATIENCE] = _PATIENCE // 2 if shaking else _PATIENCE
 
@@ -112,41 +114,32 @@ class Glitches:
 class Channel:
     """Acts on a sample at which the scan has stopped."""
 
-    def __init__(self, glitches: Glitches, state: "array[int]", index: int) -> None:
+    def __init__(self, glitches: Glitches, index: int) -> None:
         self._glitches = glitches
-        self._header = state
-        at = _HEADER + index * _RECORD
-        self._state = state = memoryview(state)[at : at + _RECORD]  # type: ignore[assignment]
-        self._index = index
-        state[_LAST] = _UNSET
-        state[_SLACK] = _SMALLEST_JUMP
-        state[_LIMIT] = (_FIRST_ACTIVITY >> 5) + _SMALLEST_JUMP
+        self._state = state = memoryview(glitches.state)[_HEADER + index * _RECORD :]
+        self._shared = shared = memoryview(glitches.shared)[index:]
+        self.index = index
+        state[_LAST] = shared[_LEVEL] = _UNSET
         state[_REPEATS_DUE] = _FROZEN_REPEATS
-        glitches.activity[index] = _FIRST_ACTIVITY
-        self._level = _UNSET
+        shared[_ACTIVITY] = _FIRST_ACTIVITY
         self._flat_kind = 0
         self._flat_from_still = False
-        self._spike_ago_s = self._step_ago_s = _STEP_MEMORY_S
+        #: For how long the last spike and the last step are still remembered.
+        self._spiked_s = self.stepped_s = 0
         #: How far from rest the samples were that have been taken out; the reader clears it.
         self.removed = 0
 
-    def set_rest(self, level: int, amplitude: int) -> None:
-        """Tell what the channel gives at rest, and how far it has been swinging, in counts."""
-        self._level = level
-        self._state[_SLACK] = _SMALLEST_JUMP + amplitude if amplitude < _OVER_RANGE else _NO_LIMIT
-
     def end_second(self) -> None:
-        if self._spike_ago_s < _SPIKE_MEMORY_S:
-            self._spike_ago_s += 1
-        if self._step_ago_s < _STEP_MEMORY_S:
-            self._step_ago_s += 1
+        self._spiked_s = max(self._spiked_s - 1, 0)
+        self.stepped_s = max(self.stepped_s - 1, 0)
 
     def steps(self) -> int:
         """What is being taken off the channel's counts."""
         return self._state[_STEPS]
 
-    def has_stepped(self) -> bool:
-        return self._step_ago_s < _STEP_MEMORY_S
+    def is_restless(self) -> bool:
+        """Whether it changes by over 1 gal a sample, so that its means are not a baseline's."""
+        return self._shared[_ACTIVITY] > 33 << 8
 
     def fault(self) -> int:
         """The mask of a channel that has been flat for 1.5 s, or clipped for 2 s."""
@@ -155,16 +148,17 @@ class Channel:
             return 0
         kind = _flat_kind(state[_LAST])
         clips = kind == RAILED and state[_REPEATS] >= _FAULT_S * self._glitches.rate_hz
-        return 1 << (3 * kind + self._index) if state[_IS_FLAT] or clips else 0
+        return 1 << (3 * kind + self.index) if state[_IS_FLAT] or clips else 0
 
     def note(self, kind: int) -> None:
-        self._glitches.found |= 1 << (3 * kind + self._index)
+        self._glitches.found |= 1 << (3 * kind + self.index)
 
     def _sample(self, ahead: int) -> int:
-        return self._glitches.queue[3 * (self._state[_NEXT] + ahead) + self._index]
+        return self._glitches.queue[3 * (self._state[_NEXT] + ahead) + self.index]
 
     def _off_rest(self, raw: int) -> int:
-        return raw - self._state[_STEPS] - self._level if self._level != _UNSET else 0
+        level = self._shared[_LEVEL]
+        return raw - self._state[_STEPS] - level if level != _UNSET else 0
 
     def decide(self) -> bool:
         """False if that takes more samples."""
@@ -199,9 +193,9 @@ class Channel:
             return
         frozen = abs(self._off_rest(state[_LAST])) > _SMALLEST_JUMP
         if repeats == _FROZEN_REPEATS:
-            was_moving = self._glitches.activity[self._index] > _FROZEN_ACTIVITY
-            frozen = was_moving and (frozen or self._glitches.moving)
-        if frozen and self._level != _UNSET:
+            was_moving = self._shared[_ACTIVITY] > _FROZEN_ACTIVITY
+            frozen = was_moving and (frozen or self._glitches.moving > 0)
+        if frozen and self._shared[_LEVEL] != _UNSET:
             self._go_flat(state[_LAST])
             self.note(self._flat_kind)
 
@@ -212,15 +206,19 @@ class Channel:
 
     def _come_alive(self) -> None:
         if self._state[_IS_FLAT]:
-            self._state[_IS_FLAT] = self._step_ago_s = 0
+            self._state[_IS_FLAT] = 0
+            self._remember_step()
+
+    def _remember_step(self) -> None:
+        self.stepped_s = self._glitches.busy_s = _STEP_MEMORY_S
 
     def _look_at_jump(self) -> bool:
         state, jump = self._state, self._glitches.jump
         jump[jumps.BEFORE] = state[_LAST]
         jump[jumps.LIMIT] = state[_LIMIT]
-        jump[jumps.AMONG_SPIKES] = self._spike_ago_s < _SPIKE_MEMORY_S
-        first, count = state[_NEXT], self._header[_QUEUED] - state[_NEXT]
-        verdict = jumps.examine(jump, 3 * first + self._index, count, self._glitches.queue)
+        jump[jumps.AMONG_SPIKES] = self._spiked_s > 0
+        first, count = state[_NEXT], self._glitches.state[_QUEUED] - state[_NEXT]
+        verdict = jumps.examine(jump, 3 * first + self.index, count, self._glitches.queue)
         length = jump[jumps.LENGTH]
         if verdict == jumps.RETURNED:
             length -= jump[jumps.STEADY]
@@ -231,9 +229,7 @@ class Channel:
             self._take_level(length - jump[jumps.STEADY], jump[jumps.STEADY])
         elif verdict == jumps.MOTION:
             activity = (jump[jumps.CHANGE_SUM] - jump[jumps.LARGEST_CHANGE]) // length << 8
-            if activity > self._glitches.activity[self._index]:
-                self._glitches.activity[self._index] = activity
-                state[_LIMIT] = (activity >> 5) + state[_SLACK]
+            self._shared[_ACTIVITY] = max(activity, self._shared[_ACTIVITY])
             self._come_alive()
             self._pass(length)
         return verdict != jumps.UNDECIDED
@@ -249,7 +245,7 @@ class Channel:
             self._remove(edge, BLOW)
         elif 8 * jump[jumps.LARGEST_CHANGE] < 5 * abs(step) and not state[_IS_FLAT]:
             self._pass(edge)  # Too gradual for a fault, as when shaking runs into a rail.
-        elif self._level != _UNSET and self._all_equal(edge, steady) and not revives:
+        elif self._shared[_LEVEL] != _UNSET and self._all_equal(edge, steady) and not revives:
             self._remove(edge, self._flat_kind if state[_IS_FLAT] else -1)
             self._go_flat(level)
         elif state[_IS_FLAT]:
@@ -258,13 +254,13 @@ class Channel:
         else:
             # Of steps near the limit only some are seen, and to take off only those would add up.
             taken_off = not at_rest and abs(step) > 2 * state[_LIMIT]
-            taken_off = taken_off and (self._glitches.moving or self.has_stepped())
+            taken_off = taken_off and self._glitches.moving + self.stepped_s > 0
             self._remove(edge, STEP if taken_off else -1)
             step += state[_STEPS]
             if taken_off and abs(step) < _STEPS_LIMIT:
                 # A step that comes back leaves nothing, or the noise of each would add up.
                 state[_STEPS] = step if 2 * abs(step) > state[_LIMIT] else 0
-            self._step_ago_s = 0
+            self._remember_step()
         self._pass(1)
 
     def _all_equal(self, first: int, count: int) -> bool:
@@ -279,7 +275,8 @@ class Channel:
         if kind >= 0:
             self.note(self._flat_kind if state[_IS_FLAT] else kind)
         if kind >= SPIKE:
-            self._spike_ago_s = 0
+            self._spiked_s = _SPIKE_MEMORY_S
+        self._glitches.busy_s = _STEP_MEMORY_S
         self.removed = max(self.removed, abs(self._off_rest(self._glitches.jump[jumps.EXTREME])))
         for _ in range(count):
             self._put(state[_LAST])
@@ -295,7 +292,7 @@ class Channel:
     def _put(self, raw: int) -> None:
         state = self._state
         sample = _NO_SAMPLE if state[_IS_FLAT] == _OFF_REST else raw - state[_STEPS]
-        self._glitches.queue[3 * state[_NEXT] + self._index] = sample
+        self._glitches.queue[3 * state[_NEXT] + self.index] = sample
         state[_NEXT] += 1
 
 
@@ -306,54 +303,45 @@ def _flat_kind(raw: int) -> int:
 
 
 @micropython.viper
-def _drop(header: ptr32, frames: int, queue: ptr32) -> int:
-    header[_QUEUED] = header[_QUEUED] - frames
-    for at in range(3 * header[_QUEUED]):
-        queue[at] = queue[3 * frames + at]
-    for at in range(_HEADER + _NEXT, _HEADER + 3 * _RECORD, _RECORD):
-        header[at] = header[at] - frames
-    clipped = header[_CLIPPED]
-    header[_CLIPPED] = 0
-    return clipped
-
-
-@micropython.viper
-def _scan(
-    state: ptr32, work: int, frames: int, counts: ptr16, queue: ptr32, activities: ptr32
-) -> int:
-    """Queue `frames` from number `work` on, and decide samples up to one that needs a closer look.
-
-    Return the channels that have stopped at such a sample.
+def scan(state: ptr32, work: int, frames: int, counts: ptr16, queue: ptr32, shared: ptr32) -> int:
+    """Queue `frames`, at most ten, from number `work` on. Decide each channel's samples up to one
+    that needs a closer look.
     """
     counts = ptr16(uint(counts) + 6 * work)
-    header = ptr32(uint(state) + 0)
+    released = shared[_RELEASED]
+    shared[_RELEASED] = 0
+    kept = state[_QUEUED] - released
+    for at in range(3 * kept):
+        queue[at] = queue[3 * released + at]
+    decided = queued = kept + frames
+    state[_QUEUED] = queued
+    masks = 0
     state = ptr32(uint(state) + 4 * _HEADER)
-    queued = header[_QUEUED] + frames
-    header[_DECIDED] = queued
-    stopped = 0
     for channel in range(3):
         sample = ptr16(uint(counts) + 2 * channel)
-        slot = ptr32(uint(queue) + (12 * header[_QUEUED] + 4 * channel))
+        slot = ptr32(uint(queue) + (12 * kept + 4 * channel))
         left = frames
         while left:
             left -= 1
             work = (sample[0] + 0x8000) & 0xFFFF
             sample = ptr16(uint(sample) + 6)
             if not ((work + 1) & 0xFFFF) >> 1:
-                header[_CLIPPED] = (1 << channel) | header[_CLIPPED]
+                masks |= 1 << (CLIPPED_SHIFT + channel)
             slot[0] = work - 0x8000
             slot = ptr32(uint(slot) + 12)
 
-        slot = ptr32(uint(queue) + (12 * state[_NEXT] + 4 * channel))
-        left = queued - state[_NEXT]
+        left = queued + released - state[_NEXT]
+        slot = ptr32(uint(queue) + (12 * (queued - left) + 4 * channel))
         if left and state[_LAST] == _UNSET:
             state[_LAST] = slot[0]
-        activity = activities[channel]
+        activity = shared[_ACTIVITY + channel]
+        slack = shared[_AMPLITUDE + channel]
+        slack = slack + _SMALLEST_JUMP if slack < _OVER_RANGE else _NO_LIMIT
         while left:
             work = slot[0] - state[_LAST]
             if work:
                 work = work if work > 0 else 0 - work
-                if work > state[_LIMIT] or state[_IS_FLAT]:
+                if work > (activity >> 5) + slack or state[_IS_FLAT]:
                     break
                 state[_LAST] = slot[0]
                 state[_REPEATS] = 0
@@ -364,16 +352,14 @@ def _scan(
                 state[_REPEATS] = state[_REPEATS] + 1
             work = (work << 8) - activity
             activity += (work if work < activity + 256 else activity + 256) >> 4
-            state[_LIMIT] = (activity >> 5) + state[_SLACK]
             slot[0] = _NO_SAMPLE if state[_IS_FLAT] == _OFF_REST else slot[0] - state[_STEPS]
             slot = ptr32(uint(slot) + 12)
             left -= 1
-        activities[channel] = activity
+        shared[_ACTIVITY + channel] = activity
+        state[_LIMIT] = (activity >> 5) + slack
         state[_NEXT] = queued - left
         if left:
-            stopped |= 1 << channel
-            if queued - left < header[_DECIDED]:
-                header[_DECIDED] = queued - left
+            masks |= 1 << (_STOPPED_SHIFT + channel)
+            decided = queued - left if queued - left < decided else decided
         state = ptr32(uint(state) + 4 * _RECORD)
-    header[_QUEUED] = queued
-    return stopped
+    return masks | decided

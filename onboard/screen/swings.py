@@ -33,36 +33,49 @@ SUSPECTS = const(7)
 MOVING = const(8)
 SHAKING = const(16)
 
+# What the two stages tell each other, as in `glitches`.
+_ACTIVITY = const(0)
+_LEVEL = const(3)
+_AMPLITUDE = const(6)
+_RELEASED = const(9)
+
 # The state is a header and then a record for each channel.
 _RATE_HZ = const(0)
 _SMOOTHING = const(1)
 _UNDERSHOOT = const(2)
-_UNTRIED = const(3)
+#: While rest is only remembered, the other channels' motion speaks for no channel.
+UNTRIED = const(3)
 _PROVEN_PEAK = const(4)
 _PROVEN_AREA = const(5)
-_HEADER = const(6)
+#: The last verdict, or -1 if it cannot be relied on to stay.
+VERDICT = const(6)
+_HEADER = const(7)
 
-_BASELINE = const(0)
-_SLOPE = const(1)
-_REST = const(2)
-_SMOOTH = const(3)
-_SUM = const(4)
-_LIVE_FRAMES = const(5)
-_SECOND_PEAK = const(6)
-_STRONG = const(7)
-_DOUBT = const(8)
-_OWN_PEAK = const(9)
+_STRONG = const(0)
 #: The activity at the last second's end, and the lesser of the last two, in 1/16 counts.
-_LAST_ACTIVITY = const(10)
-_HUM = const(11)
+_LAST_ACTIVITY = const(1)
+_HUM = const(2)
+_BASELINE = const(3)
+_SLOPE = const(4)
+_REST = const(5)
+_SMOOTH = const(6)
+_SUM = const(7)
+_LIVE_FRAMES = const(8)
+_SECOND_PEAK = const(9)
+_IS_BACK = const(10)
+_DOUBT = const(11)
+_OWN_PEAK = const(12)
 # What fades. A pair is for above rest and below it.
-_PEAK = const(12)
-_LOBE_PEAK = const(13)
-_LOBE_AREA = const(14)
-_SIDE_PEAK = const(15)
-_SIDE_AREA = const(17)
-_SIDE_FRAMES = const(19)
-_RECORD = const(21)
+_PEAK = const(13)
+_LOBE_PEAK = const(14)
+_LOBE_AREA = const(15)
+_SIDE_PEAK = const(16)
+_SIDE_AREA = const(18)
+_SIDE_FRAMES = const(20)
+#: The mean of each of the last seconds, the newest first, in 1/256 counts.
+_MEANS = const(22)
+HISTORY_S = const(24)
+_RECORD = const(_MEANS + HISTORY_S)
 
 #: `_STRONG` is 2 gal, in 1/16 counts at a gain of 1. The other sizes are parts of it.
 _STRONG_AT_UNIT_GAIN = const(1049)
@@ -75,116 +88,105 @@ _BASELINE_LIMIT = const(1 << 29)
 _REST_SPEED = const(168)
 
 
+def at_rest(settings: "ChainSettings") -> "array[int]":
+    state, rate_hz = design.zeros(_HEADER + 3 * _RECORD), settings.rate_hz
+    undershoot = _UNDERSHOOT_RAD_S // rate_hz if settings.sensor == "servo" else 0
+    design.store(state, _RATE_HZ, (rate_hz, rate_hz // 100, undershoot))
+    for channel in range(3):
+        strong = _STRONG_AT_UNIT_GAIN * 1000 // abs(settings.gain_ppm[channel] // 1000)
+        state[_HEADER + channel * _RECORD + _STRONG] = strong
+    return state
+
+
 class Swings:
-    """Levels and slopes are in 1/256 counts, before the baseline is taken off."""
+    """One channel's part of the state. Levels are in 1/256 counts, with the baseline in them."""
 
-    def __init__(self, settings: "ChainSettings") -> None:
-        self._state = state = design.zeros(_HEADER + 3 * _RECORD)
-        state[_RATE_HZ] = settings.rate_hz
-        state[_SMOOTHING] = settings.rate_hz // 100
-        if settings.sensor == "servo":
-            state[_UNDERSHOOT] = _UNDERSHOOT_RAD_S // settings.rate_hz
-        for channel in range(3):
-            at = _HEADER + channel * _RECORD
-            state[at + _BASELINE] = _HALF_COUNT
-            state[at + _STRONG] = (
-                _STRONG_AT_UNIT_GAIN * 1000 // abs(settings.gain_ppm[channel] // 1000)
-            )
+    def __init__(self, state: "array[int]", shared: "array[int]", channel: int) -> None:
+        self._rate_hz = state[_RATE_HZ]
+        self._state = memoryview(state)[_HEADER + channel * _RECORD :]
+        self._shared = memoryview(shared)[channel:]
+        self.means = self._state[_MEANS:]
 
-    @micropython.native
-    def weigh(
-        self, queue: "array[int]", frames: int, activity: "array[int]", out: "array[int]"
-    ) -> int:
-        """Pass frames from the queue to `out`, less the baseline, and return the verdict."""
-        _weigh(self._state, frames, queue, out)
-        return _suspect(self._state, _prove(self._state), activity)
+    def start(self, level: int, baseline: int) -> None:
+        """Forget the swings. From here on `baseline`, in counts, is taken off the samples."""
+        state = self._state
+        for field in range(_BASELINE, _MEANS):
+            state[field] = 0
+        state[_BASELINE] = (baseline << 12) + _HALF_COUNT
+        state[_REST] = level - (baseline << 8)
+        state[_DOUBT] = 1
+        self._shared[_LEVEL] = level >> 8
+        self._shared[_AMPLITUDE] = 0
 
-    def start(self, channel: int, baseline: int, rest: int) -> None:
-        """Forget the channel's swings. From here on `baseline`, in counts, is taken off it."""
-        state, at = self._state, _HEADER + channel * _RECORD
-        for field in range(_RECORD):
-            if field not in (_STRONG, _LAST_ACTIVITY, _HUM):
-                state[at + field] = 0
-        state[at + _BASELINE] = (baseline << 12) + _HALF_COUNT
-        state[at + _REST] = rest
-        state[at + _DOUBT] = 1
+    def steer(self, slope: int, in_doubt: bool) -> None:
+        """Move the baseline by `slope` in each second."""
+        self._state[_SLOPE] = (16 * slope + self._rate_hz // 2) // self._rate_hz
+        if not in_doubt:
+            self._state[_DOUBT] = 0
 
-    def set_slope(self, channel: int, slope: int) -> None:
-        """Move the baseline by this much in each second."""
-        rate_hz = self._state[_RATE_HZ]
-        self._state[_HEADER + channel * _RECORD + _SLOPE] = (16 * slope + rate_hz // 2) // rate_hz
+    def baseline(self) -> int:
+        return self._state[_BASELINE] >> 12
 
-    def set_untried(self, untried: bool) -> None:
-        """While rest is only remembered, the other channels' motion speaks for no channel."""
-        self._state[_UNTRIED] = untried
+    def level(self) -> int:
+        return self._state[_REST] + ((self._state[_BASELINE] - _HALF_COUNT) >> 4)
 
-    def trust(self, channel: int) -> None:
-        self._state[_HEADER + channel * _RECORD + _DOUBT] = 0
-
-    def level(self, channel: int) -> int:
-        state, at = self._state, _HEADER + channel * _RECORD
-        return state[at + _REST] + ((state[at + _BASELINE] - _HALF_COUNT) >> 4)
-
-    def move_rest(self, channel: int, level: int) -> None:
-        """Forget the channel's swings, and judge it from `level` on, but change no sample."""
-        baseline = self._state[_HEADER + channel * _RECORD + _BASELINE] >> 12
-        self.start(channel, baseline, level - (baseline << 8))
-
-    def mean(self, channel: int) -> int:
-        """Of the running second."""
-        state, at = self._state, _HEADER + channel * _RECORD
-        total, frames = state[at + _SUM], state[at + _LIVE_FRAMES]
-        if not frames:
-            return self.level(channel)
-        return (total // frames << 8) + (total % frames << 8) // frames
-
-    def peak(self, channel: int) -> int:
+    def peak(self) -> int:
         """The farthest from rest of late, in counts."""
-        return self._state[_HEADER + channel * _RECORD + _PEAK] >> 4
+        return self._state[_PEAK] >> 4
 
-    def amplitude(self, channel: int) -> int:
-        """How far the channel itself has swung to both sides of late, in counts."""
-        return self._state[_HEADER + channel * _RECORD + _OWN_PEAK] >> 4
-
-    def is_back(self, channel: int) -> bool:
-        """Whether the running second has stayed near rest, for the size of what came before."""
-        state, at = self._state, _HEADER + channel * _RECORD
-        return 8 * state[at + _SECOND_PEAK] < state[at + _PEAK]
-
-    def end_second(self, channel: int, verdict: int, departure: int, activity: int) -> None:
-        """`departure` is how far the second's mean was from rest."""
-        limit = _REST_SPEED // 8 if verdict & SHAKING else _REST_SPEED
-        departure = max(min((departure + 8) >> 4, limit), -limit)
-        _end_second(
-            self._state,
-            _HEADER + channel * _RECORD,
-            verdict >> channel & 1,
-            departure,
-            activity >> 4,
-        )
+    def is_back(self) -> int:
+        """Whether the last second stayed near rest, for the size of what came before."""
+        return self._state[_IS_BACK]
 
 
 @micropython.viper
-def _end_second(state: ptr32, work: int, suspect: int, move: int, activity: int) -> int:
-    state = ptr32(uint(state) + 4 * work)
-    state[_HUM] = activity if activity < state[_LAST_ACTIVITY] else state[_LAST_ACTIVITY]
-    state[_LAST_ACTIVITY] = activity
-    state[_SUM] = 0
-    state[_LIVE_FRAMES] = 0
-    state[_SECOND_PEAK] = 0
-    if not -_BASELINE_LIMIT < state[_BASELINE] < _BASELINE_LIMIT:
-        state[_SLOPE] = 0
-    if not suspect:
-        for field in range(_PEAK, _RECORD):
-            state[field] = state[field] * 3 >> 2
-        state[_REST] = state[_REST] + move
+def end_second(state: ptr32, work: int, shared: ptr32) -> int:
+    """`work` is the verdict. A suspect keeps its level at rest, and the memory of its swings."""
+    verdict = work
+    half_second = state[_RATE_HZ] >> 1
+    speed = _REST_SPEED >> 3 if verdict & SHAKING else _REST_SPEED
+    state[VERDICT] = -1
+    state = ptr32(uint(state) + 4 * _HEADER)
+    for channel in range(3):
+        work = shared[_ACTIVITY] >> 4
+        state[_HUM] = work if work < state[_LAST_ACTIVITY] else state[_LAST_ACTIVITY]
+        state[_LAST_ACTIVITY] = work
+        level = ((state[_BASELINE] - _HALF_COUNT) >> 4) + state[_REST]
+        middle = mean = level - (state[_SLOPE] * half_second >> 4)
+        work = state[_LIVE_FRAMES]
+        if work:
+            mean = state[_SUM] // work
+            mean = (state[_SUM] - mean * work << 8) // work + (mean << 8)
+        for field in range(_MEANS, _RECORD):
+            work = state[field]
+            state[field] = mean
+            mean = work
+        state[_IS_BACK] = 1 if 8 * state[_SECOND_PEAK] < state[_PEAK] else 0
+        for field in range(_SUM, _IS_BACK):
+            state[field] = 0
+        if (state[_BASELINE] + _BASELINE_LIMIT) >> 30:
+            state[_SLOPE] = 0
+        if not verdict >> channel & 1:
+            for field in range(_PEAK, _MEANS):
+                state[field] = state[field] * 3 >> 2
+            work = (state[_MEANS] - middle + 8) >> 4
+            work = speed if work > speed else work
+            state[_REST] = (work if work + speed > 0 else 0 - speed) + state[_REST]
+        shared[_LEVEL] = level >> 8
+        work = state[_SIDE_PEAK + 1]
+        shared[_AMPLITUDE] = (state[_SIDE_PEAK] if state[_SIDE_PEAK] < work else work) // 12
+        shared = ptr32(uint(shared) + 4)
+        state = ptr32(uint(state) + 4 * _RECORD)
     return 0
 
 
 @micropython.viper
-def _weigh(state: ptr32, work: int, queue: ptr32, out: ptr16) -> int:
-    """Take `work` frames."""
+def weigh(state: ptr32, work: int, queue: ptr32, out: ptr16, shared: ptr32) -> int:
+    """Pass `work` frames from the queue to `out`. Return whether the verdict may have changed."""
     frames = work
+    shared[_RELEASED] = frames
+    verdict = state[VERDICT]
+    stirs = 0
     smoothing = state[_SMOOTHING]
     state = ptr32(uint(state) + 4 * _HEADER)
     for channel in range(3):
@@ -229,12 +231,14 @@ def _weigh(state: ptr32, work: int, queue: ptr32, out: ptr16) -> int:
                 state[_LOBE_PEAK] = work
             if work > state[_STRONG]:
                 side[_SIDE_FRAMES] = side[_SIDE_FRAMES] + 1
+        if 10 * state[_PEAK] > state[_STRONG]:
+            stirs = 1
         state = ptr32(uint(state) + 4 * _RECORD)
-    return 0
+    return 0 if verdict == SHAKING | MOVING else verdict | stirs
 
 
 @micropython.viper
-def _prove(state: ptr32) -> int:
+def prove(state: ptr32) -> int:
     """Find what the swings prove, and return MOVING and SHAKING."""
     rate_hz = state[_RATE_HZ]
     header = ptr32(uint(state) + 0)
@@ -267,6 +271,7 @@ def _prove(state: ptr32) -> int:
         work = state[_SIDE_PEAK + 1]
         work = state[_SIDE_PEAK] if state[_SIDE_PEAK] > work else work
         if above + below - area >= work >> 3 or 16 * state[_HUM] > state[_PEAK]:
+            area = area if 8 * peak > work else 0
             peak = peak if peak > 2 * state[_HUM] else 2 * state[_HUM]
             proven_peak = peak if peak > proven_peak else proven_peak
             proven_area = area if area > proven_area else proven_area
@@ -277,7 +282,7 @@ def _prove(state: ptr32) -> int:
 
 
 @micropython.viper
-def _suspect(state: ptr32, verdict: int, activity: ptr32) -> int:
+def find_suspects(state: ptr32, verdict: int, shared: ptr32) -> int:
     """Add the suspect channels to the verdict."""
     header = ptr32(uint(state) + 0)
     state = ptr32(uint(state) + 4 * _HEADER)
@@ -288,10 +293,10 @@ def _suspect(state: ptr32, verdict: int, activity: ptr32) -> int:
         area = state[_SIDE_AREA + 1] if state[_SIDE_AREA + 1] > area else area
         strong = state[_STRONG]
         # It matters from 2 gal above the channel's own hum, or from 0.3 gal and 0.25 cm/s.
-        if peak > strong + (activity[channel] >> 3) or (
+        if peak > strong + (shared[_ACTIVITY + channel] >> 3) or (
             7 * peak > strong and area > strong * header[_RATE_HZ] >> 7
         ):
-            if header[_UNTRIED] and 2 * state[_OWN_PEAK] < strong and peak > header[_PROVEN_PEAK]:
+            if header[UNTRIED] and 2 * state[_OWN_PEAK] < strong and peak > header[_PROVEN_PEAK]:
                 if 4 * state[_OWN_PEAK] < peak:
                     verdict |= 1 << channel
             elif not verdict & SHAKING and (
@@ -299,4 +304,5 @@ def _suspect(state: ptr32, verdict: int, activity: ptr32) -> int:
             ):
                 verdict |= 1 << channel
         state = ptr32(uint(state) + 4 * _RECORD)
+    header[VERDICT] = -1 if header[UNTRIED] else verdict
     return verdict

@@ -3,20 +3,35 @@
 from array import array
 
 from onboard import design
-from onboard.screen.baseline import FULL_HISTORY_S, Baseline
-from onboard.screen.glitches import QUEUE_FRAMES, Glitches
+from onboard.screen import swings
+from onboard.screen.baseline import Baseline
+from onboard.screen.glitches import CLIPPED_SHIFT, QUEUE_FRAMES, Channel, Glitches, scan
 from onboard.screen.kinds import BLOW, MOVED, SETTLING, STEP, TILT
-from onboard.screen.swings import MOVING, SHAKING, SUSPECTS, Swings
-from onboard.viper import const, micropython
+from onboard.screen.swings import (
+    HISTORY_S,
+    MOVING,
+    SHAKING,
+    SUSPECTS,
+    Swings,
+    find_suspects,
+    prove,
+    weigh,
+)
+from onboard.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from onboard.settings import ChainSettings
 
-# An outcome has a bit for each channel that starts again; whether that is in motion; and this.
+# A second's outcome. The first three have a bit for each channel, from these on.
+#: It starts again from a new rest level; it does so in motion; it has been taken for disturbed.
+RESTARTS = const(1)
 IN_MOTION = const(8)
 REJECTED = const(64)
+#: `removed` has news.
+REMOVED = const(512)
 
+_STOPPED_SHIFT = const(8)
 #: No wave keeps to one side so long, and a tilt of 5 s has by then been over for 3 s.
 _LONGEST_LOBE_S = const(9)
 #: Enough to see that a channel that has jumped, or has just been switched on, stays where it is.
@@ -28,177 +43,181 @@ _WORTH_A_NAME = const(33)
 _WORTH_A_FIT = const(42)
 #: In counts: 2 gal.
 _SLIGHT = const(66)
-#: Above this activity, 1 gal a sample, the seconds' means are not a baseline's.
-_RESTLESS = const(33 << 8)
-#: In 1/256 counts: 0.3 gal.
-_STALE = const(2500)
 
 
 class Screen:
     def __init__(self, settings: "ChainSettings") -> None:
-        self.glitches = Glitches(settings.rate_hz)
-        self._channels = self.glitches.channels
-        self._swings = Swings(settings)
-        self._baselines = (Baseline(), Baseline(), Baseline())
+        self._glitches = glitches = Glitches(settings.rate_hz)
+        # Also here, as each look-up costs a board as much as a sample does.
+        self._scanned, self._queue, self._shared = glitches.state, glitches.queue, glitches.shared
+        self._swung = swings.at_rest(settings)
+        self._channels = [
+            _Verdicts(self, glitches.channels[index], Swings(self._swung, self._shared, index))
+            for index in range(3)
+        ]
         #: The frames of the last `release`.
         self.counts = array("h", bytes(6 * QUEUE_FRAMES))
         self.verdict = 0
-        #: The channels that have touched a rail, as of the last `release`.
+        #: The channels that have touched a rail; the reader clears it.
         self.clipped = 0
-        self._suspect_s = design.zeros(3)
         #: For each channel, how far from rest the disturbances of the last second went, in counts.
         self.removed = design.zeros(3)
-        self._just_removed = design.zeros(3)
         #: The seconds since `start`, as far as they matter.
         self.age_s = -1
-        #: The channels whose rest level is from before the restart, and still on trial.
-        self._remembered = 0
-        self._slight = False
-        self._outcome = 0
+        #: Whether the suspects have hardly stirred the oscillators; the caller sets it.
+        self.slight = False
 
     def start(self, channel: int, rest: int, remembered: bool) -> None:
         """Begin to judge, from a rest level in 1/256 counts."""
-        self._swings.start(channel, 0, rest)
-        self._channels[channel].set_rest(rest >> 8, 0)
-        self._swings.set_untried(remembered)
-        self._remembered = 7 if remembered else 0
-        self.age_s = self.verdict = self.glitches.found = 0
+        self._channels[channel].swings.start(rest, 0)
+        self._channels[channel].on_trial = self._swung[swings.UNTRIED] = remembered
+        self._swung[swings.VERDICT] = -1
+        self._glitches.set_ground(0, 0)
+        self.age_s = self.verdict = self._glitches.found = 0
 
-    @micropython.native
+    def take(self, counts: "array[int]", first: int, frames: int) -> int:
+        """Queue up to ten frames. Return how many of the queue are decided, and can be released."""
+        frames = scan(self._scanned, first, frames, counts, self._queue, self._shared)
+        return self._look_closer(frames, counts) if frames >> _STOPPED_SHIFT else frames
+
+    def _look_closer(self, scanned: int, counts: "array[int]") -> int:
+        self.clipped |= scanned >> CLIPPED_SHIFT
+        return self._glitches.decide(scanned, counts) & 0xFF
+
     def release(self, frames: int) -> int:
-        """Move decided frames to `counts`, and return the channels that are suspect."""
-        glitches = self.glitches
-        verdict = self._swings.weigh(glitches.queue, frames, glitches.activity, self.counts)
-        self.clipped = glitches.drop(frames)
-        if verdict != self.verdict and self.age_s >= 0:
-            self.verdict = verdict
-            glitches.found |= MOVED if verdict & MOVING else 0
-            glitches.set_ground(verdict & MOVING != 0, verdict & SHAKING != 0)
-        return self.verdict & SUSPECTS
+        """Move frames to `counts`. Return whether `verdict` or `clipped` has news."""
+        if weigh(self._swung, frames, self._queue, self.counts, self._shared) and self._judge():
+            return 1
+        return self.clipped
+
+    def _judge(self) -> bool:
+        verdict = find_suspects(self._swung, prove(self._swung), self._shared)
+        if verdict == self.verdict or self.age_s < 0:
+            return False
+        self.verdict = verdict
+        self._glitches.found |= MOVED if verdict & MOVING else 0
+        self._glitches.set_ground(verdict & MOVING, verdict & SHAKING)
+        return True
 
     def rest(self, channel: int) -> int:
         """What the sensor gives on still ground, in 1/256 counts."""
-        rest = self._swings.level(channel) + (self._channels[channel].steps() << 8)
+        verdicts = self._channels[channel]
+        rest = verdicts.swings.level() + (verdicts.glitches.steps() << 8)
         return max(min(rest, 0x7FFF00), -0x800000)
-
-    def take_found(self) -> int:
-        found = self.glitches.found
-        self.glitches.found = MOVED if self.verdict & MOVING else 0
-        return found if self.age_s >= 0 else 0
-
-    def faults(self) -> int:
-        channels = self._channels
-        return channels[0].fault() | channels[1].fault() | channels[2].fault()
 
     def passed_rest(self, channel: int) -> int:
         """What a channel that has just been put at rest passes on, in 1/256 counts."""
-        return self._swings.level(channel) & 255
+        return self._channels[channel].swings.level() & 255
 
-    def end_second(self, slight: bool) -> int:
-        """Return the outcome. With REJECTED, what the suspects did is to be forgotten.
+    def take_found(self) -> int:
+        found = self._glitches.found
+        self._glitches.found = MOVED if self.verdict & MOVING else 0
+        return found if self.age_s >= 0 else 0
 
-        `slight` tells that the suspects have hardly stirred the oscillators.
-        """
-        self._slight = slight and not self._remembered
-        self._outcome = 0
-        calm = not self.verdict
-        if self.age_s < 2 * _POWER_UP_S:
+    def faults(self) -> int:
+        channels = self._glitches.channels
+        return channels[0].fault() | channels[1].fault() | channels[2].fault()
+
+    def end_second(self) -> int:
+        """Return the outcome. With REJECTED, what the suspects did is to be forgotten."""
+        swings.end_second(self._swung, self.verdict, self._shared)
+        if self.age_s <= _POWER_UP_S:
             self.age_s += 1
-        for channel in range(3):
-            # For two seconds, as the event that it starts may begin only in the next.
-            self.removed[channel] = self._just_removed[channel]
-            self._just_removed[channel] = self._channels[channel].removed
-            self._channels[channel].removed = 0
-            self.removed[channel] = max(self.removed[channel], self._just_removed[channel])
-            self._follow(channel)
-            self._channels[channel].end_second()
-        if self._remembered and (calm or self.age_s == _TRIAL_S):
-            self._remembered = 0
-        if self.age_s <= _STANDING_S and (calm or self.age_s == _STANDING_S):
-            self._swings.set_untried(False)
-        return self._outcome
+        if self.age_s <= 1 or self.verdict & SUSPECTS or self._glitches.busy_s:
+            return self._follow_channels()
+        return 0
 
-    def _follow(self, channel: int) -> None:
-        swings, baseline = self._swings, self._baselines[channel]
-        mean = swings.mean(channel)
-        departure = mean - swings.level(channel) + (baseline.slope >> 1)
-        baseline.add(mean)
-        suspect = self.verdict >> channel & 1 != 0
-        self._suspect_s[channel] = self._suspect_s[channel] + 1 if suspect else 0
-        restarts = self._reject(channel) or (not suspect and self._refit(channel))
-        if not restarts:
-            swings.end_second(channel, self.verdict, departure, self.glitches.activity[channel])
-        swings.set_slope(channel, baseline.slope)
-        self._channels[channel].set_rest(swings.level(channel) >> 8, swings.amplitude(channel))
+    def _follow_channels(self) -> int:
+        glitches, outcome = self._glitches, 0
+        glitches.busy_s = max(glitches.busy_s - 1, 0)
+        for index in range(3):
+            channel = self._channels[index]
+            outcome |= channel.end_second(self.verdict >> index & 1) << index
+            self.removed[index] = channel.take_removed()
+            if outcome or channel.is_busy():
+                glitches.busy_s = max(glitches.busy_s, 3)
+        if not self.verdict or self.age_s >= _STANDING_S:
+            self._swung[swings.UNTRIED] = 0
+        self.verdict &= ~(outcome // REJECTED & SUSPECTS)
+        return outcome | (REMOVED if self.removed[0] | self.removed[1] | self.removed[2] else 0)
 
-    def _reject(self, channel: int) -> bool:
+
+class _Verdicts:
+    """Those on one channel."""
+
+    def __init__(self, screen: Screen, glitches: Channel, swings: Swings) -> None:
+        self._screen, self.glitches, self.swings = screen, glitches, swings
+        self._baseline = Baseline(swings.means)
+        self._suspect_s = self._removed = 0
+        #: Whether its rest level is from before the restart, and may yet prove stale.
+        self.on_trial = False
+
+    def is_busy(self) -> int:
+        return self.on_trial or self._suspect_s or self._baseline.history_s or self._baseline.slope
+
+    def take_removed(self) -> int:
+        """It counts for two seconds, as the event that it starts may begin only in the next."""
+        removed = max(self._removed, self.glitches.removed)
+        self._removed, self.glitches.removed = self.glitches.removed, 0
+        return removed
+
+    def end_second(self, suspect: int) -> int:
+        """Return the channel's bits of the outcome."""
+        screen, baseline = self._screen, self._baseline
+        baseline.end_second()
+        self._suspect_s = self._suspect_s + 1 if suspect else 0
+        outcome = self._reject() or (0 if suspect else self._refit())
+        self.swings.steer(baseline.slope, bool(suspect or outcome or baseline.history_s))
+        self.glitches.end_second()
+        if not screen.verdict or screen.age_s >= _TRIAL_S:
+            self.on_trial = False
+        return outcome
+
+    def _reject(self) -> int:
         """Take the channel for disturbed, if it has by now shown itself to be."""
-        seconds, baseline = self._suspect_s[channel], self._baselines[channel]
-        level = self._swings.level(channel)
-        if self._remembered >> channel & 1 and self._is_stale(baseline, level):
-            self._give_up(channel, SETTLING, self.age_s if self.verdict & MOVING else _STANDING_S)
-            return True
-        if not seconds:
-            return False
-        if self._swings.is_back(channel):
-            kind = BLOW
-        elif self._channels[channel].has_stepped() and seconds > _STANDING_S:
-            if seconds < _LONGEST_LOBE_S and not baseline.stands_off(level, _STANDING_S):
-                return False
-            kind = STEP
+        seconds, age_s = self._suspect_s, self._screen.age_s
+        # A stale level is mended even in shaking, as the oscillators are still being faded in.
+        if self.on_trial and age_s >= _STANDING_S and self._stands_off(age_s):
+            return self._give_up(SETTLING, age_s if self._screen.verdict & MOVING else _STANDING_S)
+        if seconds and self.swings.is_back():
+            return self._give_up(STEP if self.glitches.stepped_s else BLOW, 1)
+        if self.glitches.stepped_s and seconds > _STANDING_S:
+            if seconds == _LONGEST_LOBE_S or self._stands_off(_STANDING_S):
+                return self._give_up(STEP, _STANDING_S)
         elif seconds == _LONGEST_LOBE_S:
-            kind = SETTLING if self.age_s <= _POWER_UP_S else TILT
-        else:
-            return False
-        self._give_up(channel, kind, 1 if kind == BLOW else _STANDING_S)
-        return True
+            return self._give_up(SETTLING if age_s <= _POWER_UP_S else TILT, _STANDING_S)
+        return 0
 
-    def _is_stale(self, baseline: Baseline, level: int) -> bool:
-        """Such a level is mended even in shaking, as the oscillators are still being faded in."""
-        seconds = self.age_s
-        if seconds < _STANDING_S or abs(baseline.mean(0, seconds) - level) < _STALE:
-            return False
-        return baseline.stands_off(level, seconds)
+    def _stands_off(self, seconds: int) -> bool:
+        return self._baseline.stands_off(self.swings.level(), seconds)
 
-    def _give_up(self, channel: int, kind: int, seconds: int) -> None:
+    def _give_up(self, kind: int, seconds: int) -> int:
         """Take a new rest level from the last `seconds`."""
-        baseline, peak = self._baselines[channel], self._swings.peak(channel)
+        screen, baseline, peak = self._screen, self._baseline, self.swings.peak()
         again = baseline.history_s and kind >= TILT
-        if kind == BLOW and self._channels[channel].has_stepped():
-            kind = STEP
         if kind == STEP or (peak >= _WORTH_A_NAME and not again):
-            self._channels[channel].note(kind)
-            self.removed[channel] = max(self.removed[channel], peak)
-        self._suspect_s[channel] = 0
-        self.verdict &= ~(1 << channel)
-        self._outcome |= REJECTED
-        if self._slight and channel < 2 and peak < _SLIGHT and not baseline.history_s:
+            self.glitches.note(kind)
+            self.glitches.removed = max(self.glitches.removed, peak)
+        self._suspect_s = 0
+        if screen.slight and peak < _SLIGHT and self.glitches.index < 2 and not self.is_busy():
             # Real records begin with such wobbles too, and their figures must not change.
-            self._swings.move_rest(channel, baseline.stop(1))
-            return
+            self.swings.start(baseline.stop(1), self.swings.baseline())
+            return REJECTED
         baseline.history_s = 2 * seconds if again else seconds
-        self._remembered &= ~(1 << channel)
-        if self.verdict & MOVING or self.glitches.activity[channel] > _RESTLESS:
-            self._move(channel, baseline.stop(baseline.history_s))
-            self._outcome |= IN_MOTION << channel
-        else:
-            self._move(channel, baseline.fit())
+        self.on_trial = False
+        if screen.verdict & MOVING or self.glitches.is_restless():
+            return self._move(baseline.stop(baseline.history_s)) | REJECTED | IN_MOTION
+        return self._move(baseline.fit()) | REJECTED
 
-    def _refit(self, channel: int) -> bool:
+    def _refit(self) -> int:
         """After a disturbance, find rest anew each second until it stands or the ground moves."""
-        baseline = self._baselines[channel]
-        if self.verdict & MOVING or (
-            baseline.history_s == FULL_HISTORY_S and abs(baseline.slope) < _WORTH_A_FIT
+        baseline, verdict = self._baseline, self._screen.verdict
+        if verdict & MOVING or (
+            baseline.history_s == HISTORY_S and abs(baseline.slope) < _WORTH_A_FIT
         ):
             baseline.history_s = 0
-        if not baseline.history_s:
-            self._swings.trust(channel)
-            return False
-        if self.verdict:
-            return False
-        self._move(channel, baseline.fit())
-        return True
+        return self._move(baseline.fit()) if baseline.history_s and not verdict else 0
 
-    def _move(self, channel: int, level: int) -> None:
-        self._swings.start(channel, level >> 8, level & 255)
-        self._outcome |= 1 << channel
+    def _move(self, level: int) -> int:
+        self.swings.start(level, level >> 8)
+        return RESTARTS
