@@ -327,6 +327,15 @@ class Pipeline:
         if not LAST_SECOND <= which <= SINCE_CLEAR or len(out) < FIGURE_COUNT:
             raise ValueError("no such span, or out is shorter than FIGURE_COUNT")
         maxima.read(self._cells, self._spans, which, out)
+        if which != LAST_SECOND and self._target is not self._cells:
+            self._add_suspect_pga(out)
+
+    def _add_suspect_pga(self, out: "array[int]") -> None:
+        """It will count however the suspicion ends."""
+        for figure in range(PGA_NS, PGA_HORIZONTAL + 1):
+            earlier = out[figure]
+            maxima.resolve(self._suspect_cells, figure, 1, out, figure)
+            out[figure] = max(out[figure], earlier)
 
     def reaches(self, figure: int, threshold: int) -> bool:
         """Whether a figure reached `threshold` in the last second or this one.

@@ -73,6 +73,7 @@ _NO_LIMIT = const(1 << 17)
 _STEPS_LIMIT = const(1 << 16)
 _SPIKE_MEMORY_S = const(3)
 _STEP_MEMORY_S = const(10)
+_BUSY_S = const(15)
 _FAULT_S = const(2)
 _UNSET = const(1 << 20)
 
@@ -210,7 +211,7 @@ class Channel:
             self._remember_step()
 
     def _remember_step(self) -> None:
-        self.stepped_s = self._glitches.busy_s = _STEP_MEMORY_S
+        self.stepped_s, self._glitches.busy_s = _STEP_MEMORY_S, _BUSY_S
 
     def _look_at_jump(self) -> bool:
         state, jump = self._state, self._glitches.jump
@@ -276,7 +277,7 @@ class Channel:
             self.note(self._flat_kind if state[_IS_FLAT] else kind)
         if kind >= SPIKE:
             self._spiked_s = _SPIKE_MEMORY_S
-        self._glitches.busy_s = _STEP_MEMORY_S
+        self._glitches.busy_s = _BUSY_S
         self.removed = max(self.removed, abs(self._off_rest(self._glitches.jump[jumps.EXTREME])))
         for _ in range(count):
             self._put(state[_LAST])

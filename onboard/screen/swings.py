@@ -192,6 +192,7 @@ def weigh(state: ptr32, work: int, queue: ptr32, out: ptr16, shared: ptr32) -> i
     for channel in range(3):
         sample = ptr32(uint(queue) + 4 * channel)
         passed = ptr16(uint(out) + 2 * channel)
+        state[_LIVE_FRAMES] = state[_LIVE_FRAMES] + frames
         left = frames
         while left:
             left -= 1
@@ -200,9 +201,9 @@ def weigh(state: ptr32, work: int, queue: ptr32, out: ptr16, shared: ptr32) -> i
             sample = ptr32(uint(sample) + 12)
             if work == _NO_SAMPLE:
                 work = (state[_REST] + 128) >> 8
+                state[_LIVE_FRAMES] = state[_LIVE_FRAMES] - 1
             else:
                 state[_SUM] = work + state[_SUM]
-                state[_LIVE_FRAMES] = state[_LIVE_FRAMES] + 1
                 work -= state[_BASELINE] >> 12
             if (work + 0x8000) >> 16:
                 work = 0x7FFF if work > 0 else -0x8000
@@ -212,8 +213,6 @@ def weigh(state: ptr32, work: int, queue: ptr32, out: ptr16, shared: ptr32) -> i
             work = (work << 4) - (state[_REST] >> 4)
             if ((work >> 31) ^ work) > state[_SECOND_PEAK]:
                 state[_SECOND_PEAK] = (work >> 31) ^ work
-            if ((work >> 31) ^ work) > state[_PEAK]:
-                state[_PEAK] = (work >> 31) ^ work
             work = ((work - state[_SMOOTH]) >> smoothing) + state[_SMOOTH]
             if (work ^ state[_SMOOTH]) >> 31:
                 side = ptr32(uint(state) + (state[_SMOOTH] >> 31 & 4))
@@ -224,14 +223,19 @@ def weigh(state: ptr32, work: int, queue: ptr32, out: ptr16, shared: ptr32) -> i
                 state[_LOBE_PEAK] = 0
                 state[_LOBE_AREA] = 0
             state[_SMOOTH] = work
-            side = ptr32(uint(state) + (work >> 31 & 4))
             work = (work >> 31) ^ work
             state[_LOBE_AREA] = (work >> 4) + state[_LOBE_AREA]
             if work > state[_LOBE_PEAK]:
                 state[_LOBE_PEAK] = work
             if work > state[_STRONG]:
+                side = ptr32(uint(state) + (state[_SMOOTH] >> 31 & 4))
                 side[_SIDE_FRAMES] = side[_SIDE_FRAMES] + 1
-        if 10 * state[_PEAK] > state[_STRONG]:
+        work = state[_SECOND_PEAK] if state[_SECOND_PEAK] > state[_PEAK] else state[_PEAK]
+        state[_PEAK] = work
+        area = state[_LOBE_AREA] | state[_SIDE_AREA] | state[_SIDE_AREA + 1]
+        # Below 2 gal, and below 0.2 gal or 0.06 cm/s, it is neither suspect nor moving.
+        strong = state[_STRONG]
+        if work > strong or (10 * work > strong and area > (strong * 3 >> 4) * smoothing):
             stirs = 1
         state = ptr32(uint(state) + 4 * _RECORD)
     return 0 if verdict == SHAKING | MOVING else verdict | stirs

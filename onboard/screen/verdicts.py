@@ -95,7 +95,7 @@ class Screen:
         if verdict == self.verdict or self.age_s < 0:
             return False
         self.verdict = verdict
-        self._glitches.found |= MOVED if verdict & MOVING else 0
+        self._glitches.found |= MOVED if verdict & (MOVING | SUSPECTS) == MOVING else 0
         self._glitches.set_ground(verdict & MOVING, verdict & SHAKING)
         return True
 
@@ -111,8 +111,12 @@ class Screen:
 
     def take_found(self) -> int:
         found = self._glitches.found
-        self._glitches.found = MOVED if self.verdict & MOVING else 0
+        self._glitches.found = MOVED if self.verdict & (MOVING | SUSPECTS) == MOVING else 0
         return found if self.age_s >= 0 else 0
+
+    def vouches(self) -> bool:
+        """Whether the raw counts can be taken for the ground's, by a measure that needs them so."""
+        return not self.verdict & SUSPECTS and (self.verdict > 0 or not self._glitches.busy_s)
 
     def faults(self) -> int:
         channels = self._glitches.channels
