@@ -64,9 +64,9 @@ _SMALLEST_JUMP = const(10)
 #: The ground may be shaking at the start. If not, this is forgotten within a second.
 _FIRST_ACTIVITY = const(128 << 8)
 _DEAD_COUNTS = const(2)
-#: A live channel does not repeat a sample so often while it moves by this much a sample.
+#: A live channel does not repeat a sample so often while its activity is 1.5 counts.
 _FROZEN_REPEATS = const(16)
-_FROZEN_ACTIVITY = const(8 << 8)
+_FROZEN_ACTIVITY = const(384)
 #: Shaking of a quarter of the range may well go from rail to rail.
 _OVER_RANGE = const(8192)
 _NO_LIMIT = const(1 << 17)
@@ -240,7 +240,7 @@ class Channel:
         state, jump = self._state, self._glitches.jump
         level = self._sample(edge)
         step = level - state[_LAST]
-        at_rest = abs(self._off_rest(level)) <= state[_LIMIT]
+        at_rest = abs(self._off_rest(level)) <= max(state[_LIMIT], abs(step) >> 1)
         revives = at_rest and state[_IS_FLAT] and _flat_kind(level) == STUCK
         if 4 * abs(step) <= abs(jump[jumps.EXTREME] - state[_LAST]):
             self._remove(edge, BLOW)

@@ -2,7 +2,8 @@
 
 With d a channel's distance from rest, and f the same through a low-pass of 15 ms, a lobe is a
 stretch in which f keeps its sign. Each side of rest remembers its highest lobe, its largest lobe
-by area, and how long f was beyond 2 gal. All fade by a quarter each second.
+by area, and how long f was beyond 2 gal. All fade by an eighth each second, or below 8 gal by a
+sixteenth, as weak waves that matter are slow.
 
     proven peak, proven area     those of the smaller side, on the channel where they are largest
     suspect                      a channel whose peak |d| is over 4 times the proven peak,
@@ -167,14 +168,15 @@ def end_second(state: ptr32, work: int, shared: ptr32) -> int:
         if (state[_BASELINE] + _BASELINE_LIMIT) >> 30:
             state[_SLOPE] = 0
         if not verdict >> channel & 1:
+            work = 3 if state[_PEAK] > 4 * state[_STRONG] else 4
             for field in range(_PEAK, _MEANS):
-                state[field] = state[field] * 3 >> 2
+                state[field] = ((0 - state[field]) >> work) + state[field]
             work = (state[_MEANS] - middle + 8) >> 4
             work = speed if work > speed else work
             state[_REST] = (work if work + speed > 0 else 0 - speed) + state[_REST]
         shared[_LEVEL] = level >> 8
         work = state[_SIDE_PEAK + 1]
-        shared[_AMPLITUDE] = (state[_SIDE_PEAK] if state[_SIDE_PEAK] < work else work) // 12
+        shared[_AMPLITUDE] = (state[_SIDE_PEAK] if state[_SIDE_PEAK] < work else work) >> 4
         shared = ptr32(uint(shared) + 4)
         state = ptr32(uint(state) + 4 * _RECORD)
     return 0

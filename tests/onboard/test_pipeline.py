@@ -116,7 +116,8 @@ def test_a_new_hold_shortens_but_never_revives():
 @given(st.integers(1, 399), st.floats(0.1, 900))
 def test_reaches_agrees_with_the_maxima(frames, amplitude_gal):
     wave = amplitude_gal * np.sin(np.arange(frames) / 30 + 1)
-    chain = feed(settled(structures=[(700, 20)]), counts_of(np.outer(wave, [1, -0.3, 0.5])))
+    chain = settled(structures=[(700, 20)], screen=False)
+    feed(chain, counts_of(np.outer(wave, [1, -0.3, 0.5])))
     values = raw_maxima(chain)
     for figure in set(range(figures.FIGURE_COUNT)) - {figures.SI, figures.PGA_HORIZONTAL}:
         assert chain.reaches(figure, int(values[figure]))
