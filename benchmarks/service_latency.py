@@ -18,6 +18,8 @@ import numpy as np
 from pymodbus.client import ModbusTcpClient
 
 import host
+from firmware_bridge.client.connection import StateChange, decode
+from firmware_bridge.client.packets import Packet, PacketReader
 from simulator import Motion, PseudoTerminal, VirtualRecorder
 from tests.support.service import Broker, Served, Subscriber, until
 
@@ -58,12 +60,52 @@ def watch_relay(address: str, at_s: list[float], ended: threading.Event) -> None
                 at_s.append(time.monotonic())
 
 
+def delays_on_the_line_s(count: int, *, short_reads: bool) -> list[float]:
+    """Until the change has crossed the line during a download, by the simulator's own clock."""
+    with (
+        VirtualRecorder(settings=SETTINGS) as recorder,
+        host.Recorder(recorder.open_port()) as driver,
+    ):
+        driver.trigger(60)
+        recorder.advance(80)
+        listed, line, reader = driver.event(1), driver._link.line, PacketReader()
+        line.is_shared, read, seen_s = short_reads, line.read, []
+        due_s = 0.0
+
+        def read_and_watch(wait_s: float) -> bytes:
+            nonlocal due_s
+            data = read(wait_s)
+            for message in (decode(each) for each in reader.feed(data) if isinstance(each, Packet)):
+                if (
+                    isinstance(message, StateChange)
+                    and (1 in message.state.operated) != len(seen_s) % 2
+                ):
+                    seen_s.append(recorder.time_s)
+            if recorder.time_s > due_s:
+                due_s = recorder.time_s + np.random.uniform(4, 5)
+                recorder.shake(JOLT)
+            return data
+
+        driver.stream(samples=True)
+        line.read = read_and_watch
+        while len(seen_s) < count:
+            driver.fetch(listed)
+        changed_s = [change.time_s for change in recorder.relay_history if change.relay == 1]
+        return np.subtract(seen_s[:count], changed_s[:count]).tolist()
+
+
 def show(label: str, delays_s: list[float]) -> None:
     median, high, worst = np.percentile(delays_s, [50, 95, 100]) * 1000
     print(f"{label:44}{len(delays_s):6}{median:9.1f}{high:9.1f}{worst:9.1f}", flush=True)
 
 
 def main(alerts: int) -> None:
+    print(f"{'ms':44}{'count':>6}{'median':>9}{'95%':>9}{'worst':>9}")
+    for label, short_reads in (
+        ("baseline: long reads", False),
+        ("the service's short reads", True),
+    ):
+        show(f"the line alone, {label}", delays_on_the_line_s(5 * alerts, short_reads=short_reads))
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         recorder = stack.enter_context(VirtualRecorder(settings=SETTINGS))
@@ -108,7 +150,6 @@ def main(alerts: int) -> None:
             for way, seen_s in (("MQTT", arrivals_s("yure/a/relay")), ("Modbus", read_s)):
                 show(f"{way}{label}", np.subtract(seen_s, changed_s)[first:].tolist())
 
-        print(f"{'ms':44}{'count':>6}{'median':>9}{'95%':>9}{'worst':>9}")
         sent_s = []
         for _ in range(alerts):
             sent_s.append(time.monotonic())
