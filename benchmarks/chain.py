@@ -18,7 +18,8 @@ from onboard import figures
 from simulator import accelerate
 from simulator.engines import arm_runtime
 
-LIMIT = 15_000
+LIMIT = 11_000
+LIMIT_WITH_SOURCES = 13_000
 WARM_S = 4
 MEASURES = 'measures=("p_wave", "si", "cav")'
 STRUCTURES = [(100 + 1400 * n, 20) for n in range(8)]
@@ -140,7 +141,7 @@ def main() -> int:
     chain.read_maxima(figures.SINCE_CLEAR, out)
     sva_cm_s = max(out[figures.SVA : figures.STRUCTURE]) / figures.SCALE
     print(f"Highest Sva, cm/s: {sva_cm_s:.1f} in fixed point, {baseline.sva_cm_s():.1f} in floats")
-    return int(costs[0] > LIMIT)
+    return int(costs[0] > LIMIT or costs[3] > LIMIT_WITH_SOURCES)
 
 
 if __name__ == "__main__":

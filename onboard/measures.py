@@ -25,7 +25,6 @@ class Measures:
         self.on_motion: Steps = []
         #: These take (frames to the second's end, cells), after each tenth of a second.
         self.on_window: Steps = []
-        self.window_frames = settings.rate_hz // 10
         self.states: dict[str, array[int]] = {}
         kept = running.states if running else {}
         if "p_wave" in settings.measures:

@@ -55,7 +55,7 @@ _CORNER = const(28)
 _PD_GAIN = const(29)
 _HEADER = const(30)
 
-# Then come the sections for y, v and d.
+# Then come the sections for y, v and d, and an empty one that ends them.
 _LOW = const(0)
 _LOW_REST = const(1)
 _INTEGRAL = const(2)
@@ -66,7 +66,9 @@ _PASSED = const(5)
 _DAMPING = const(6)
 _STIFFNESS = const(7)
 _STIFFNESS_SHIFT = const(8)
-_SECTION = const(9)
+_REST_MASK = const(9)
+_FEEDS_NEXT = const(10)
+_SECTION = const(11)
 _Y = const(_HEADER)
 _V = const(_Y + _SECTION)
 _D = const(_V + _SECTION)
@@ -90,17 +92,17 @@ _INTEGRAL_LIMIT = const(1 << 29)
 
 def at_rest(settings: "ChainSettings") -> "array[int]":
     """The windows of `lasting`, and this module's state from its running one on."""
-    state = design.zeros(RUNNING + _D + _SECTION)
+    state = design.zeros(RUNNING + _D + 2 * _SECTION)
     rate_hz, gain_ppm = settings.rate_hz, abs(settings.gain_ppm[2])
     ticks = state[RUNNING + _TICKS] = 200 // rate_hz
     passband = []
     for at, corner_mhz in ((_Y, 1000), (_V, 75), (_D, 75)):
         stiffness, damping = design.butterworth(corner_mhz, rate_hz)
         passband.append(design.high_pass_gain(stiffness, damping))
-        scaled = (design.fixed(damping * 32 // ticks, 15),) + design.mantissa(
-            stiffness * 32 // ticks, 15
-        )
-        design.store(state, RUNNING + at + _DAMPING, scaled)
+        stiffness, shift = design.mantissa(stiffness * 32 // ticks, 15)
+        section = (design.fixed(damping * 32 // ticks, 15), stiffness, shift, (1 << shift) - 1)
+        design.store(state, RUNNING + at + _DAMPING, section)
+    state[RUNNING + _V + _FEEDS_NEXT] = 1
     # The input is scaled so that y's passband is 1, and Pd is scaled back from that.
     gain = design.fixed(passband[0] * gain_ppm // 640, 0)
     pd_gain = passband[1] * passband[2] * gain_ppm // (1000 * gain) >> 40
@@ -132,7 +134,7 @@ def follow(state: ptr32, work: int, frames: int, counts: ptr16) -> int:
             state[_PHASE] = _SEEDING
             state[_Y + _LOW] = x
         state = ptr32(uint(state) + 4 * _Y)
-        for section in range(3):
+        while state[_DAMPING]:
             work = state[_INTEGRAL]
             work = ((work & low_bits) * state[_DAMPING] >> 15) + (work >> 15) * state[_DAMPING]
             work = x - work - state[_LOW]
@@ -147,8 +149,8 @@ def follow(state: ptr32, work: int, frames: int, counts: ptr16) -> int:
             work = ((work & low_bits) * state[_STIFFNESS] >> 15) + (work >> 15) * state[_STIFFNESS]
             work += state[_LOW_REST]
             state[_LOW] = (work >> state[_STIFFNESS_SHIFT]) + state[_LOW]
-            state[_LOW_REST] = work - (work >> state[_STIFFNESS_SHIFT] << state[_STIFFNESS_SHIFT])
-            if section:
+            state[_LOW_REST] = work & state[_REST_MASK]
+            if state[_FEEDS_NEXT]:
                 x = state[_NOW] >> 1
             state = ptr32(uint(state) + 4 * _SECTION)
         state = ptr32(uint(header) + 0)

@@ -161,23 +161,23 @@ class Pipeline:
                     if screen.release(ready):
                         self._take_verdict(screen)
                     self._pass(screen.counts, 0, ready)
-            if self._measures:
-                self._measure(self._measures, counts, done, count)
+            if measures := self._measures:
+                for kernel, state in measures.on_counts:
+                    kernel(state, done, count, counts)
+                if not left % (2 * pass_frames):
+                    self._close_window(measures, left)
             done += count
             if not left:
                 self._close_second()
 
     @micropython.native
-    def _measure(self, measures: "Measures", counts: "array[int]", first: int, frames: int) -> None:
-        for kernel, state in measures.on_counts:
-            kernel(state, first, frames, counts)
-        if not self._frames_to_second % measures.window_frames:
-            cells = self._cells
-            for kernel, state in measures.on_window:
-                kernel(state, self._frames_to_second, cells)
-            # The P wave is measured on the counts as they come.
-            if (cells[2 * P_WAVE] or cells[2 * PD]) and self._screen and not self._screen.vouches():
-                cells[2 * P_WAVE] = cells[2 * PD] = cells[2 * TAU_C] = 0
+    def _close_window(self, measures: "Measures", frames_to_second: int) -> None:
+        cells = self._cells
+        for kernel, state in measures.on_window:
+            kernel(state, frames_to_second, cells)
+        # The P wave is measured on the counts as they come.
+        if (cells[2 * P_WAVE] or cells[2 * PD]) and self._screen and not self._screen.vouches():
+            cells[2 * P_WAVE] = cells[2 * PD] = cells[2 * TAU_C] = 0
 
     def _release_with_care(self, screen: Screen, frames: int) -> None:
         """The seed takes frames as they come. After it, they go on only at the end of a pass."""
@@ -219,9 +219,9 @@ class Pipeline:
         correct(self._channels, first, frames, counts, motion, cells)
         track(cells, PGA_HORIZONTAL, motion, ROW_BYTES, frames)
         swing(self._bank, frames, motion, self._steps, cells)
-        if self._measures:
-            for kernel, state in self._measures.on_motion:
-                kernel(state, frames, self._motion)
+        if measures := self._measures:
+            for kernel, state in measures.on_motion:
+                kernel(state, frames, motion)
         if self._structures:
             self._pass_structures(frames)
         grade(self._cells, self._limits)
