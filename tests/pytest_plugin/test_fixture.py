@@ -177,6 +177,7 @@ def test_each_form_of_motion_is_played(yure_sim, tmp_path, form):
     assert peak_gal(yure_sim)["ns"] < 0.5
 
 
+@pytest.mark.yure(settings={"alert.screen": False})  # Which would take the knock out.
 def test_a_named_scenario_is_played_from_now(yure_sim):
     yure_sim.advance(5)
     yure_sim.advance(yure_sim.shake("knock") + 1)

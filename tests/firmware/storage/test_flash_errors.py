@@ -163,7 +163,7 @@ def test_an_error_just_before_a_change_of_rate_loses_nothing(station):
     site.sim.shake(burst(60))
     site.sim.advance(0.5)
     site.recorder.configure({"sampling.rate_hz": 200}, force=True)
-    site.sim.advance(1)  # The flash is tried again in the next second.
+    site.sim.advance(3)  # The flash is tried again after 2 s.
     event = site.recorder.download(1)
     assert event.summary["duration_s"] > 2
     site.assert_holds_what_the_adc_gave(event)
