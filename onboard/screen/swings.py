@@ -135,6 +135,10 @@ class Swings:
         """The farthest from rest of late, in counts."""
         return self._state[_PEAK] >> 4
 
+    def was_brief(self) -> bool:
+        """Whether its lobes lasted for under eight samples, as a blow's do."""
+        return 2 * max(self._state[_SIDE_AREA], self._state[_SIDE_AREA + 1]) < self._state[_PEAK]
+
     def is_back(self) -> int:
         """Whether the last second stayed near rest, for the size of what came before."""
         return self._state[_IS_BACK]

@@ -66,6 +66,7 @@ class Screen:
         self.age_s = -1
         #: Whether the suspects have hardly stirred the oscillators; the caller sets it.
         self.slight = False
+        self._moved = False
 
     def start(self, channel: int, rest: int, remembered: bool) -> None:
         """Begin to judge, from a rest level in 1/256 counts."""
@@ -95,7 +96,6 @@ class Screen:
         if verdict == self.verdict or self.age_s < 0:
             return False
         self.verdict = verdict
-        self._glitches.found |= MOVED if verdict & (MOVING | SUSPECTS) == MOVING else 0
         self._glitches.set_ground(verdict & MOVING, verdict & SHAKING)
         return True
 
@@ -111,7 +111,7 @@ class Screen:
 
     def take_found(self) -> int:
         found = self._glitches.found
-        self._glitches.found = MOVED if self.verdict & (MOVING | SUSPECTS) == MOVING else 0
+        self._glitches.found = 0
         return found if self.age_s >= 0 else 0
 
     def vouches(self) -> bool:
@@ -125,6 +125,11 @@ class Screen:
     def end_second(self) -> int:
         """Return the outcome. With REJECTED, what the suspects did is to be forgotten."""
         swings.end_second(self._swung, self.verdict, self._shared)
+        # Twice in a row, as the ripple ahead of a blow moves for a moment.
+        moves = self.verdict & (MOVING | SUSPECTS) == MOVING
+        if moves and (self._moved or self.verdict & SHAKING):
+            self._glitches.found |= MOVED
+        self._moved = moves
         if self.age_s <= _POWER_UP_S:
             self.age_s += 1
         if self.age_s <= 1 or self.verdict & SUSPECTS or self._glitches.busy_s:
@@ -184,7 +189,8 @@ class _Verdicts:
         if self.on_trial and age_s >= _STANDING_S and self._stands_off(age_s):
             return self._give_up(SETTLING, age_s if self._screen.verdict & MOVING else _STANDING_S)
         if seconds and self.swings.is_back():
-            return self._give_up(STEP if self.glitches.stepped_s else BLOW, 1)
+            is_step = self.glitches.stepped_s and not self.swings.was_brief()
+            return self._give_up(STEP if is_step else BLOW, 1)
         if self.glitches.stepped_s and seconds > _STANDING_S:
             if seconds == _LONGEST_LOBE_S or self._stands_off(_STANDING_S):
                 return self._give_up(STEP, _STANDING_S)

@@ -20,7 +20,7 @@ class Spikes:
     irregular: bool
 
     def output_gal(self, times_s: Floats, rate_hz: float) -> Floats:
-        frames = np.floor((times_s - self.start_s) * rate_hz).clip(0)
+        frames = np.rint((times_s - self.start_s) * rate_hz).clip(0)
         turn_frames = rate_hz / self.per_second
         turns = np.floor(frames / turn_frames)
         first, size = np.ceil(turns * turn_frames), np.ones_like(turns)

@@ -1,0 +1,82 @@
+"""What the recorder does about a disturbance: relays, the log, the fault output and the store."""
+
+import pytest
+
+from host.files.event_summary import event_notes
+from tests.support.shaking import BRIEF, burst
+
+SETTINGS = BRIEF | {"event.post_s": 10, "relay.4.source": "vertical", "relay.4.threshold": 3}
+ALL = ["ns", "ew", "ud"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "keys", "cause", "channels"),
+    [
+        ("offset_step", {"size_gal": 80, "channels": ALL}, "step", ALL),
+        ("dead_channel", {"channel": "ns", "duration_s": 1}, "dead", ["ns"]),
+        ("stuck_channel", {"channel": "ud", "stuck_gal": -2000}, "railed", ["ud"]),
+        ("spikes", {"size_gal": 999, "per_second": 10, "duration_s": 5}, "spike", ["ns"]),
+        ("blow", {"size_gal": 900, "channels": ["ew"]}, "blow", ["ew"]),
+        ("tilt", {"ns_deg": 3, "over_s": 2}, "tilt", ["ns"]),
+    ],
+)
+def test_it_is_logged_once_and_its_event_is_marked(station, fault, keys, cause, channels):
+    site = station(SETTINGS, sensor={"offset_gal": [40, 1, 2]}, warm_up_s=20)
+    site.sim.inject(fault, **keys)
+    site.sim.advance(70)
+    assert site.sim.relay_history == []
+    first, *later = site.logged("disturbance")
+    assert (first["cause"], first["channels"]) == (cause, channels)
+    assert all(entry["channels"] != channels for entry in later)
+    (event,) = site.recorder.events()
+    assert event["disturbance"] and not event["lower_bound"]
+    assert event["pga_gal"] > 35
+    assert "not an earthquake" in event_notes([event])[0]
+
+
+def test_without_the_screen_a_step_alerts(station):
+    site = station({"alert.screen": False})
+    site.sim.inject("offset_step", size_gal=30)
+    site.sim.advance(1)
+    assert 1 in site.sim.active_relays
+
+
+@pytest.mark.parametrize(
+    ("flat_gal", "fault"), [(0, "dead_ns"), (9, "stuck_ns"), (2000, "stuck_ns")]
+)
+def test_a_flat_channel_is_a_fault_within_3_s_and_the_others_still_alert(station, flat_gal, fault):
+    site = station(BRIEF)
+    site.sim.inject("stuck_channel", channel="ns", stuck_gal=flat_gal)
+    site.sim.advance(2.5)
+    assert not site.sim.healthy
+    assert site.faults() == [fault]
+    site.sim.advance(40)
+    site.play(burst(100, channels=("ns", "ew")), 8)
+    assert [change.relay for change in site.sim.relay_history if change.active] == [1, 2]
+    event = site.recorder.events()[-1]
+    assert event["lower_bound"] and not event["disturbance"]
+    site.sim.repair("stuck_channel")
+    site.sim.advance(2)
+    assert fault not in site.faults()
+
+
+def test_disturbances_are_evicted_before_any_earthquake(station):
+    site = station(BRIEF, board={"store_kib": 64})
+    for amplitude_gal in (8, 500):
+        site.play(burst(amplitude_gal), 60)
+    site.recorder.download(1)
+    earthquakes = site.ids()
+    for _ in range(15):
+        site.sim.inject("spikes", size_gal=999, duration_s=0.5)
+        site.sim.advance(8)
+    assert site.recorder.lost_events()
+    assert all(event["disturbance"] for event in site.recorder.lost_events())
+    assert site.ids()[:2] == earthquakes == [1, 2]
+
+
+def test_a_step_that_comes_back_after_ten_minutes_raises_no_alert(station):
+    site = station({"sampling.rate_hz": 100})
+    site.sim.inject("offset_step", size_gal=-60, duration_s=600)
+    site.sim.advance(630)
+    assert site.sim.relay_history == []
+    assert [entry["cause"] for entry in site.logged("disturbance")] == ["step", "step"]

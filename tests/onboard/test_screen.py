@@ -1,0 +1,196 @@
+"""The screen keeps out what a faulty sensor gives, and lets the ground through."""
+
+from array import array
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+from scipy.signal import lfilter
+
+from onboard import figures
+from onboard.screen import kinds
+from simulator.motions.earthquakes import near_earthquake
+from simulator.motions.waveforms import pulse
+from simulator.physics.adc import GAL_PER_COUNT
+from simulator.physics.table import Table
+from tests.support.chain import SVA, feed, maxima, pipeline, raw_maxima
+
+OFFSET_GAL = np.array([40, -7, 12])
+CHAINS = pytest.mark.parametrize(
+    ("sensor", "rate_hz"), [("servo", 200), ("servo", 100), ("flat", 200), ("flat", 100)]
+)
+SEEDS = st.integers(0, 2**32 - 1)
+
+
+def times(duration_s, rate_hz, zero_s=0):
+    return np.arange(round(duration_s * rate_hz)) / rate_hz - zero_s
+
+
+def sensed(ground_gal, sensor, rate_hz, seed=0):
+    """The servo passes nothing below f0 / 2h = 0.0104 Hz."""
+    if sensor == "servo":
+        half = np.pi * 5 / 480 / rate_hz
+        ground_gal = lfilter([1, -1], [1 + half, half - 1], ground_gal, axis=0)
+    return ground_gal + OFFSET_GAL + np.random.default_rng(seed).normal(0, 0.02, ground_gal.shape)
+
+
+def digitized(output_gal):
+    return np.rint(output_gal / GAL_PER_COUNT).clip(-32768, 32767).astype(np.int16)
+
+
+def disturbed(name, ground_gal, sensor, rate_hz, size=1.0, seed=0):
+    """The counts, with a disturbance on all channels that begins at 22 s and is over by 27 s."""
+    time_s = times(len(ground_gal) / rate_hz, rate_hz, 22)[:, None]
+    random = np.random.default_rng(seed)
+    lasting = (time_s >= 0) & (time_s < 5)
+    if name == "tilt":
+        ground_gal = ground_gal + size * np.array([120, -120, -15]) * (time_s / 5).clip(0, 1)
+    if name == "blow":
+        table = Table()
+        table.play(pulse(900 * size, 0.02, ("ns", "ew", "ud")), 0)
+        ground_gal = ground_gal + table.acceleration_gal(time_s[:, 0], rate_hz).T
+    output = sensed(ground_gal, sensor, rate_hz, seed)
+    if name == "step":
+        output += 500 * size * ((time_s >= 0) & (time_s < random.choice([0.1, 5, 600])))
+    if name == "settling":
+        output += 30 * size * np.exp(-(time_s + 22) / 5)
+    if name == "spike":
+        for frame in (22 + random.uniform(0, 5, 50)) * rate_hz:
+            output[int(frame) :][: random.integers(1, 4)] += random.choice([-900, 900], 3) * size
+    flat_gal = {"dead": 0, "stuck": 300 * size + 50, "railed": np.where(time_s < 2, 2000, -2000)}
+    if name in flat_gal:
+        output = np.where(lasting & (time_s % 1 < 0.6), flat_gal[name], output)
+    return digitized(output)
+
+
+def found(chain):
+    mask = chain.take_disturbances()
+    return {name for kind, name in enumerate(kinds.NAMES) if mask >> 3 * kind & 7}
+
+
+@cache
+def earthquake(rate_hz):
+    """From 57 s on."""
+    return np.pad(near_earthquake(60, 3).acc_gal[:: 200 // rate_hz], ((57 * rate_hz, 0), (0, 0)))
+
+
+@CHAINS
+@pytest.mark.parametrize("name", kinds.NAMES)
+def test_a_disturbance_alerts_on_nothing_and_leaves_the_next_earthquake_alone(
+    name, sensor, rate_hz
+):
+    ground_gal = earthquake(rate_hz)
+    counts = disturbed(name, ground_gal, sensor, rate_hz)
+    options = {"sensor": sensor, "rate_hz": rate_hz, "structures": [(4000, 20)]}
+    chain = pipeline(**options, measures=("p_wave", "si", "cav"))
+    highest = np.zeros(figures.FULL_COUNT)
+    second = array("i", bytes(4 * figures.FULL_COUNT))
+    for counts_of_second in np.split(counts[: 57 * rate_hz], 57):
+        feed(chain, counts_of_second).read_maxima(figures.LAST_SECOND, second)
+        highest = np.maximum(highest, second)
+    assert highest[figures.ALERT_LEVEL] == 0
+    assert highest[figures.PGA_NS :].max() < 2 * figures.SCALE  # Whatever a relay may follow.
+    assert name in found(chain)
+
+    chain.restart(figures.SINCE_CLEAR)
+    got = maxima(feed(chain, counts[57 * rate_hz :]))
+    sound = maxima(feed(pipeline(**options), digitized(sensed(ground_gal, sensor, rate_hz))))
+    assert got[figures.ALERT_LEVEL] == sound[figures.ALERT_LEVEL] == 1
+    assert got[SVA].max() == pytest.approx(sound[SVA].max(), rel=0.02)
+    assert got[figures.ALERT_ACC] == pytest.approx(sound[figures.ALERT_ACC], rel=0.02)
+
+    unscreened = pipeline(**options, screen=False)
+    assert maxima(feed(unscreened, counts[: 57 * rate_hz]))[figures.ALERT_LEVEL] > 0
+
+
+@settings(max_examples=60)
+@given(st.sampled_from(kinds.NAMES), st.floats(-7, 0), st.sampled_from(["servo", "flat"]), SEEDS)
+def test_no_size_of_disturbance_alerts(name, log_size, sensor, seed):
+    counts = disturbed(name, np.zeros((4000, 3)), sensor, 100, np.exp(log_size), seed)
+    chain = feed(pipeline(sensor=sensor, rate_hz=100), counts)
+    assert maxima(chain)[figures.ALERT_LEVEL] == 0
+
+
+@CHAINS
+@pytest.mark.parametrize("name", ["step", "spike", "blow", "tilt"])
+def test_a_disturbance_in_an_earthquake_does_not_lower_its_level(name, sensor, rate_hz):
+    ground_gal = earthquake(rate_hz)[38 * rate_hz :]
+    chain = pipeline(sensor=sensor, rate_hz=rate_hz)
+    assert feed(chain, disturbed(name, ground_gal, sensor, rate_hz)).alert_level() >= 1
+
+
+@CHAINS
+def test_an_earthquake_passes_bit_for_bit(sensor, rate_hz):
+    counts = digitized(sensed(earthquake(rate_hz)[50 * rate_hz :], sensor, rate_hz))
+    chains = [pipeline(sensor=sensor, rate_hz=rate_hz, screen=screen) for screen in (True, False)]
+    assert (raw_maxima(feed(chains[0], counts)) == raw_maxima(feed(chains[1], counts))).all()
+    assert chains[0].take_disturbances() == kinds.MOVED
+
+
+def first_alert_s(chain, counts, rate_hz):
+    for block, counts_of_block in enumerate(np.split(counts, 20 * len(counts) // rate_hz), 1):
+        if feed(chain, counts_of_block).alert_level():
+            return block / 20
+    return np.inf
+
+
+@CHAINS
+@pytest.mark.parametrize("period_s", [0.2, 0.5, 2, 8])
+@pytest.mark.parametrize("start", [np.sin, np.cos])
+def test_a_sine_on_one_axis_is_at_most_0_6_periods_late(start, period_s, sensor, rate_hz):
+    time_s = times(12, rate_hz, 4)
+    wave = 200 * start(2 * np.pi * time_s / period_s) * (time_s >= 0)
+    counts = digitized(sensed(np.outer(wave, [0, 1, 0]), sensor, rate_hz))
+    screened, unscreened = (
+        first_alert_s(pipeline(sensor=sensor, rate_hz=rate_hz, screen=screen), counts, rate_hz)
+        for screen in (True, False)
+    )
+    assert unscreened <= screened <= unscreened + 0.6 * period_s
+
+
+@pytest.mark.parametrize(("flat_gal", "kind"), [(0, "dead"), (100, "stuck"), (2000, "railed")])
+def test_the_other_channels_alert_beside_a_flat_one(flat_gal, kind):
+    output = sensed(earthquake(200)[47 * 200 :], "servo", 200)
+    output[5 * 200 :, 0] = flat_gal
+    chain = feed(pipeline(), digitized(output[: 7 * 200]))
+    assert chain.flat_channels() == 1 << 3 * kinds.NAMES.index(kind)
+    got = maxima(feed(chain, digitized(output[7 * 200 :])))
+    output[:, 0] = sensed(0 * output, "servo", 200)[:, 0]
+    expected = maxima(feed(pipeline(screen=False), digitized(output)))
+    assert got[figures.ALERT_LEVEL] == 1
+    assert got[SVA] == pytest.approx(expected[SVA], abs=0.05)
+
+
+def resumed(stale_gal, **options):
+    chain = pipeline(**options)
+    chain.resume([round(256 * gal / GAL_PER_COUNT) for gal in OFFSET_GAL + stale_gal])
+    return chain
+
+
+@pytest.mark.parametrize("stale_gal", [1, 5, -300])
+@pytest.mark.parametrize("shaking_gal", [0, 10])
+def test_a_stale_rest_level_raises_no_alert(stale_gal, shaking_gal):
+    wave = shaking_gal * np.sin(2 * np.pi * 3 * times(20, 200))
+    chain = feed(resumed(stale_gal), digitized(sensed(np.outer(wave, [1, 1, 1]), "servo", 200)))
+    assert chain.alert_level() == 0
+    rest = array("i", [0, 0, 0])
+    chain.read_rest(rest)
+    assert np.array(rest) / 256 * GAL_PER_COUNT == pytest.approx(OFFSET_GAL, abs=0.3)
+
+
+@pytest.mark.parametrize("phase", np.arange(0, 3, 0.5))
+def test_a_restart_in_mid_motion_alerts_within_a_period_and_shows_no_false_class(phase):
+    # Its velocity of 11 cm/s would pass for class 2; in truth Sva is 7.3 cm/s, at 1.6 s.
+    wave = 70 * np.sin(2 * np.pi * times(20, 200) + phase)
+    counts = digitized(sensed(np.outer(wave, [1, 0, 0]), "flat", 200))
+    assert first_alert_s(resumed(0, sensor="flat"), counts, 200) <= 1.05
+    assert feed(resumed(0, sensor="flat"), counts).alert_level() == 1
+
+
+def test_a_drift_is_learnt_within_minutes_on_still_ground():
+    drift_gal = np.outer(times(300, 100) * 8 / 3600, [1, 0, 0])
+    counts = digitized(sensed(0 * drift_gal, "servo", 100) + drift_gal)
+    chain = feed(pipeline(rate_hz=100), counts[: -10 * 100])
+    chain.restart(figures.SINCE_CLEAR)
+    assert maxima(feed(chain, counts[-10 * 100 :]))[SVA].max() < 0.05  # 1% of the first class.
