@@ -12,6 +12,7 @@ from typing import Any
 from firmware_bridge import compiler
 from host.errors import BadInput, YureError
 from host.files.atomic import replacing
+from host.firmware.alignment import align_kernels
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
@@ -61,7 +62,8 @@ class Build:
         start = len(head) + index_bytes
         for name, data in modules.items():
             head += f"\n/{name} {start:08}"
-            start += len(data)
+            modules[name] = align_kernels(data, start)
+            start += len(modules[name])
         return f"{head}\n".encode() + b"".join(modules.values())
 
 

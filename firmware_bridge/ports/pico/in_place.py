@@ -1,9 +1,9 @@
 """Lets functions run from firmware.bin where it lies in the flash, and frees their copies in RAM.
 
 MicroPython does that by itself for a ROM file system, which its stock build for the Pico lacks.
-Bytecode is loaded unchanged, so here each function's pointer is turned to the same bytes in the
-flash. It is turned only if all of them compare equal: under another MicroPython or littlefs that
-lays things out otherwise, nothing is moved, and the recorder has less pre-trigger memory.
+Bytecode and kernels are loaded unchanged, so here each function's pointer is turned to the same
+bytes in the flash. It is turned only if all of them compare equal: under another MicroPython or
+littlefs that lays things out otherwise, nothing is moved, and less RAM is left.
 """
 
 import gc
@@ -37,9 +37,9 @@ def _generator() -> "Any":
 
 @micropython.viper
 def _find(module: ptr8, first: int, function: ptr32) -> int:
-    """Where a function's bytecode starts in its .mpy, times 4096, plus its length; or 0.
+    """Where a function's code starts in its .mpy, times 4096, plus its length; or 0.
 
-    `first` comes as anything, and holds the bytecode's first byte: an argument has a register.
+    `first` comes as anything, and holds the code's first byte: an argument has a register.
     """
     if (function[_BYTECODE_WORD] - _RAM) >> _RAM_BITS:
         return 0
@@ -49,16 +49,20 @@ def _find(module: ptr8, first: int, function: ptr32) -> int:
     module[_MODULE_BYTES] = first  # Which ends the search.
     while True:
         module = ptr8(uint(module) + 1)
-        while module[2] != first:
+        while module[3] != first:
             module = ptr8(uint(module) + 1)
-        at = int(uint(module) - start) + 2
+        at = int(uint(module) - start) + 3
         if at == _MODULE_BYTES:
             return 0
         # Before it stand its length and three bits for its kind, in sevens of bits.
-        length = (module[1] >> 3) + ((module[0] & 0x7F) << 4 if module[0] & 0x80 else 0)
-        if not module[1] & 0x83 and length >= _LEAST_BYTES and at + length <= _MODULE_BYTES:
+        length = module[2] >> 3
+        if module[1] & 0x80:
+            length += (module[1] & 0x7F) << 4
+            if module[0] & 0x80:
+                length += (module[0] & 0x7F) << 11
+        if length >= _LEAST_BYTES and length < _BLOCK_BYTES and at + length <= _MODULE_BYTES:
             same = 1
-            while same < length and module[2 + same] == code[same]:
+            while same < length and module[3 + same] == code[same]:
                 same += 1
             if same == length:
                 return at << 12 | length
@@ -122,12 +126,16 @@ class InPlace:
             )
             for member in value.__dict__.values() if is_class else (value,):
                 if type(member) in (type(_function), type(_generator)):
-                    self._move_function(id(member), start)
+                    self._move_function(id(member), start, 1)
+                elif type(member) is type(_turn):  # Machine code loads its constants as words.
+                    self._move_function(id(member), start, 4)
 
-    def _move_function(self, function: int, start: int) -> None:
+    def _move_function(self, function: int, start: int, alignment: int) -> None:
         found = _find(self._module, 0, function)
         start += found >> 12
         for end, address in self._ends if found else ():
             if start < end:
-                _turn(function, address - (end - start), found & 4095)
+                address -= end - start
+                if not address % alignment:
+                    _turn(function, address, found & 4095)
                 return
