@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 
 class Startup:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, samples_early: bool = False) -> None:
+        """With `samples_early`, the board samples while the chain is built, so that the chain
+        begins with a past. The board must then drop what it cannot keep, and not call that lost.
+        """
         self._board = board
         self.disk = Disk(board.feed_watchdog)
         self.state = State(self.disk)
@@ -31,6 +34,8 @@ class Startup:
         self.read("state", self.state.load)
         self.read("state", self.mark.load)
         self.read("settings", self._load_settings)
+        if samples_early:
+            board.configure(self._settings)
 
         path = AlertPath(board, self._settings)
         self.alert = AlertControls(path, self._settings)

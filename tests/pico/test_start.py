@@ -56,7 +56,7 @@ def build():
     unused = [name.removesuffix(".mpy") for name in names if name.startswith(rooms)]
     sources = {f"firmware_bridge/{name}.py": "" for name in unused} | {
         "onboard/__init__.py": "",
-        "firmware_bridge/startup.py": "def Startup(board): pass",
+        "firmware_bridge/startup.py": "def Startup(board, samples_early): pass",
         "firmware_bridge/loop.py": LOOP,
     }
     return changed_build(built_firmware(), sources)

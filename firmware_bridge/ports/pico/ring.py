@@ -39,6 +39,7 @@ class Ring:
         self.items = bytearray(self._size * item_bytes)
         self._written = 0  # Where the DMA was at `_checked_ms`.
         self._checked_ms = 0
+        self._begun = False
         self._oldest = 0  # Where the oldest unread block starts,
         self._waiting = 0  # and how many items have come since its first.
 
@@ -67,12 +68,18 @@ class Ring:
     def take(self) -> int:
         """The index of the first item of the oldest unread block, which then counts as read."""
         self._count_arrivals()
+        while not self._begun and self._waiting > self._safe - self._block:
+            self._advance()  # Nothing is lost before time has begun.
         if self._waiting < self._block:
             return NONE_YET
         start = OVERWRITTEN if self._waiting > self._safe else self._oldest
+        self._begun = True
+        self._advance()
+        return start
+
+    def _advance(self) -> None:
         self._oldest = (self._oldest + self._block) % self._size
         self._waiting -= self._block
-        return start
 
     def unread_readings(self) -> int:
         self._count_arrivals()

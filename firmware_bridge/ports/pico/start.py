@@ -144,7 +144,7 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: b
     gc.collect()
     gc.threshold(_LITTER_BYTES)
     board = Pico(flash, watchdog, cause)
-    startup = Startup(board)  # From here on the timer alerts, while the rest is still loading.
+    startup = Startup(board, samples_early=True)  # The timer now alerts, while the rest loads.
     gc.threshold(-1)
     _load_the_rest()
     from firmware_bridge.loop import Firmware
