@@ -1,12 +1,15 @@
 """The recorder on the emulated Pico. Every time is by the board's clock, so every run agrees.
 
-python -m benchmarks.pico [start] [alert] [line] [memory]
+python -m benchmarks.pico [--sensor adxl355] [start] [alert] [line] [memory]
 """
 
-import sys
+import argparse
+from contextlib import AbstractContextManager
 
 import serial
 
+from emulator.ground import GROUNDS
+from emulator.pico import EmulatedPico
 from host.driver import Recorder
 from tests.support.cli import yure
 from tests.support.pico import edges_s, emulated, recorder_on, settle
@@ -30,15 +33,22 @@ run()
 """
 
 
+def board_with(sensor: str, main_ending: str = "") -> AbstractContextManager[EmulatedPico]:
+    flash = crowded_flash(sensor)
+    if main_ending:
+        flash = flash_with(with_main(built_firmware(), ending=main_ending), flash)
+    return emulated(flash, GROUNDS[sensor]())
+
+
 def show(name: str, value: float, unit: str) -> None:
-    print(f"{name:60}{value:10,.1f} {unit}", flush=True)
+    print(f"{name:66}{value:10,.1f} {unit}", flush=True)
 
 
-def start() -> None:
-    with emulated(crowded_flash()) as pico:
+def start(sensor: str) -> None:
+    with board_with(sensor) as pico:
         settle(pico)
-        show("From power-on to sampling", 1000 * pico.edges[0].time_s, "ms")
         show("From power-on to healthy", 1000 * edges_s(pico, "healthy")[0], "ms")
+        show("From power-on to the first answer", 1000 * pico.time_s, "ms")
         pico.run(5)
         for name, seconds in (("at rest", 0), ("while recording", 8)):
             if seconds:
@@ -49,7 +59,7 @@ def start() -> None:
             show(f"Processor awake, {name}", (pico.meters["cycles"] - cycles) / 5e-2 / CORE_HZ, "%")
 
 
-def alert() -> None:
+def alert(sensor: str) -> None:
     """Ten jolts each, spread over a block. The event that they start is being written."""
     floods = {
         "with no host": None,
@@ -58,8 +68,12 @@ def alert() -> None:
         ),
         "under a flood of junk": junk(),
     }
-    with emulated(crowded_flash()) as pico:
+    with board_with(sensor) as pico:
         settle(pico)
+        delay_s = jolt(pico, p_wave_gal=0)
+        show(
+            "Crossing to pin out of perfect stillness, which the screen holds", 1000 * delay_s, "ms"
+        )
         with serial.Serial(pico.port, timeout=0) as port:
             for erase_ms, names in ((0, floods), (400, ["with no host"])):
                 pico.conditions.erase_ms, pico.conditions.page_ms = erase_ms, 3
@@ -72,8 +86,8 @@ def alert() -> None:
                     )
 
 
-def line() -> None:
-    with emulated(crowded_flash(1)) as pico:
+def line(sensor: str) -> None:
+    with board_with(sensor) as pico:
         settle(pico)
         pico.shake(rumble(20))
         pico.run(26)
@@ -82,20 +96,19 @@ def line() -> None:
         show("yure status", 1000 * (pico.time_s - start_s), "ms")
         with Recorder(pico.port) as recorder:
             start_s = pico.time_s
-            size_bytes = recorder.download(2).summary["size_bytes"]
+            size_bytes = recorder.download(81).summary["size_bytes"]
             show("A download over USB", size_bytes / 1000 / (pico.time_s - start_s), "KB/s")
 
 
-def memory() -> None:
+def memory(sensor: str) -> None:
     show("firmware.bin", len(built_firmware().bundle()) / 1024, "KB")
-    flash = flash_with(with_main(built_firmware(), ending=HEAP_WATCH), crowded_flash())
-    with emulated(flash) as pico:
+    with board_with(sensor, HEAP_WATCH) as pico:
         with recorder_on(pico) as recorder:
             recorder.configure({f"structure.{n}.period_s": 0.5 * n for n in range(1, 9)})
             pico.shake(rumble(15))
             pico.run(3)
             pico.conditions.button_pressed = True
-            for event_id in range(1, 6):
+            for event_id in range(1, 4):
                 recorder.download(event_id)
             assert recorder.status()["recording_id"]
         with serial.Serial(pico.port, timeout=1) as port:
@@ -109,8 +122,12 @@ def memory() -> None:
 
 def main() -> None:
     parts = {part.__name__: part for part in (start, alert, line, memory)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--sensor", choices=GROUNDS, default="ad7606")
+    parser.add_argument("parts", nargs="*")
+    arguments = parser.parse_args()
+    for name in arguments.parts or parts:
+        parts[name](arguments.sensor)
 
 
 if __name__ == "__main__":

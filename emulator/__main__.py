@@ -19,14 +19,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import get_args, get_type_hints
 
-from emulator.ground import Adxl355OnTable, AnalogueSensors
+from emulator.ground import GROUNDS
 from emulator.pico import OUTPUTS, Conditions, EmulatedPico, EmulatorError
 from host import YureError, read
 from host.files.atomic import replacing
 from simulator import SimulatorError, load_scenario, scenario_names
 from simulator.scenarios.scenario import scenario_of_record
-
-_GROUNDS = {"ad7606": AnalogueSensors, "adxl355": Adxl355OnTable}
 
 
 def _shake(pico: EmulatedPico, names: list[str]) -> None:
@@ -108,9 +106,9 @@ def main() -> int:
         "python -m emulator", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("folder", type=Path, help="holds the flash, and the links usb and usb-uart")
-    parser.add_argument("--sensor", choices=_GROUNDS, default="ad7606", help="the chip on its pins")
+    parser.add_argument("--sensor", choices=GROUNDS, default="ad7606", help="the chip on its pins")
     arguments = parser.parse_args()
-    folder, ground = arguments.folder, _GROUNDS[arguments.sensor]()
+    folder, ground = arguments.folder, GROUNDS[arguments.sensor]()
     flash = folder / "flash.bin"
     try:
         folder.mkdir(parents=True, exist_ok=True)

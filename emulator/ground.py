@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -67,3 +68,6 @@ class Adxl355OnTable:
             [0, 0, _GAL_PER_G]
         )
         return force_gal @ self.axes.T
+
+
+GROUNDS: dict[str, Callable[[], Ground]] = {"ad7606": AnalogueSensors, "adxl355": Adxl355OnTable}

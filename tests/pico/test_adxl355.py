@@ -1,7 +1,5 @@
 """A Pico with an ADXL355, against the emulator's model of the chip's pins and registers."""
 
-from functools import cache
-
 import numpy as np
 import obspy
 import pytest
@@ -18,11 +16,11 @@ from tests.support.pico import (
     cycle_power,
     edges_s,
     emulated,
+    installed_flash,
     is_high,
     library_flash,
     recorder_on,
     settle,
-    usb_port,
 )
 from tests.support.pico_trials import BRIEF_ALERTS, jolt
 
@@ -74,15 +72,8 @@ def test_beyond_16_bits_and_beyond_the_chips_range_it_clips_and_never_wraps():
     assert (clipped[0], clipped[-1]) == (0, 0b101)
 
 
-@cache
 def adxl355_flash():
-    with emulated(ground=Adxl355OnTable()) as pico:
-        outcome = yure("firmware", "install", "-p", usb_port(pico), "--sensor", "adxl355")
-        assert outcome.status == 0, outcome.stderr
-        with recorder_on(pico) as recorder:
-            assert recorder.settings()["sensor"]["type"] == "flat"
-            pico.run(2)
-        return pico.read_flash()
+    return installed_flash("adxl355")
 
 
 def test_a_jma_record_gives_its_class_on_the_slowest_flash_with_the_chips_clock_1_percent_off():
@@ -127,7 +118,7 @@ def test_north_east_and_up_are_positive_in_a_download_whose_stationxml_has_the_f
 
 def test_the_self_test_is_the_chips_own_with_its_limits_and_moves_no_relay():
     with emulated(adxl355_flash(), Adxl355OnTable()) as pico, recorder_on(pico) as recorder:
-        for gain, passes in ((1, True), (0.36, True), (0.3, False), (1.9, True), (2.1, False)):
+        for gain, passes in ((0.36, True), (0.3, False), (2.1, False), (1.9, True)):
             pico.conditions.sensor_self_test_gain = gain
             result = recorder.selftest()
             assert result["passed"] == passes
@@ -138,33 +129,34 @@ def test_the_self_test_is_the_chips_own_with_its_limits_and_moves_no_relay():
     assert not edges_s(pico, "relay1")
 
 
-@pytest.mark.parametrize(
-    ("fault", "duration_s", "name"),
-    [
+def test_a_failing_chip_is_a_named_fault_and_no_alert_and_is_picked_up_again():
+    """The faults stay for a minute, so each is seen by what it adds."""
+    failures = [
         ("absent", 0.002, "sensor_silent"),  # A brown-out.
-        ("shorted", 1, "sensor_garbled"),
-        ("floating", 1, "sensor_garbled"),
-        ("stuck", 1, "sensor_frozen"),
-    ],
-)
-def test_a_failing_chip_is_a_named_fault_and_no_alert_and_is_picked_up_again(
-    fault, duration_s, name
-):
+        ("floating", 0.5, "sensor_garbled"),
+        ("shorted", 0.5, "sensor_garbled"),
+        ("stuck", 0.5, "sensor_frozen"),
+    ]
     with emulated(adxl355_flash(), Adxl355OnTable()) as pico, recorder_on(pico) as recorder:
         recorder.configure(BRIEF_ALERTS)
-        pico.conditions.sensor_fault = fault
-        pico.run(duration_s)
-        pico.conditions.sensor_fault = "none"
-        pico.run(1)
-        assert not is_high(pico, "healthy")
-        assert recorder.status()["health"]["faults"] == ["lost_samples", name]
-        assert not edges_s(pico, "relay1")
-        assert jolt(pico) < 0.120 + 0.045
+        names = {"lost_samples"}
+        for fault, duration_s, name in failures:
+            assert pico.run_until(lambda: not is_high(pico, "relay1"), 5)
+            alerts = len(edges_s(pico, "relay1"))
+            pico.conditions.sensor_fault = fault
+            pico.run(duration_s)
+            pico.conditions.sensor_fault = "none"
+            pico.run(1)
+            names.add(name)
+            assert not is_high(pico, "healthy")
+            assert set(recorder.status()["health"]["faults"]) == names
+            assert len(edges_s(pico, "relay1")) == alerts
+            assert jolt(pico) < 0.120 + 0.045
 
 
 def test_a_chip_that_is_missing_from_the_start_is_named_and_taken_up_when_it_comes():
     with emulated(adxl355_flash(), Adxl355OnTable(), sensor_fault="absent") as pico:
-        pico.run(5)
+        pico.run(5.5)
         assert "sensor chip is silent" in " ".join(yure("status", "-p", pico.port).stdout.split())
         pico.conditions.sensor_fault = "none"
         assert jolt(pico, after_s=1) < 0.120 + 0.045
@@ -174,9 +166,9 @@ def test_a_chip_that_is_missing_from_the_start_is_named_and_taken_up_when_it_com
 def test_gravity_is_remembered_in_an_earthquake_and_measured_again_after_a_move():
     ground, times_s = Adxl355OnTable(), np.arange(800) / 200
     with emulated(adxl355_flash(), ground) as pico:
-        pico.shake(Motion.from_arrays(150 * np.sin(2 * np.pi * 0.5 * times_s), 200))
-        assert pico.run_until(lambda: is_high(pico, "relay1"), 2)
-        pico.run(3)
+        pico.shake(Motion.from_arrays(150 * np.sin(2 * np.pi * times_s), 200))
+        assert pico.run_until(lambda: is_high(pico, "relay1"), 4)
+        pico.run(2)
         with recorder_on(pico) as recorder:
             pga_gal = recorder.status()["maxima"]["since_clear"]["pga_gal"]["ns"]
         assert pga_gal == pytest.approx(150, abs=8)

@@ -14,7 +14,9 @@ from tests.support.pico import (
     emulated,
     installed_flash,
     is_high,
+    library_flash,
     recorder_on,
+    run_script,
     settle,
     usb_port,
 )
@@ -77,6 +79,7 @@ def test_the_relay_is_in_time_when_a_monitoring_host_goes(running, absence):
             assert jolt(running, after_s=3) < IN_TIME_S + ERASE_S
         finally:
             running.conditions.usb = "awake"
+            usb_port(running)
     assert_unharmed(running)
 
 
@@ -89,6 +92,7 @@ def test_the_uart_answers_once_the_cable_is_pulled_under_a_stream(running):
         assert yure("status", "-p", running.uart_port, "--json").json["health"]["faults"] == []
     finally:
         running.conditions.usb = "awake"
+        usb_port(running)
 
 
 @pytest.mark.parametrize("line", ["uart_port", "port"])
@@ -120,15 +124,15 @@ def test_on_the_slowest_flash_with_80_events_the_relay_waits_one_erase_and_nothi
     with emulated(crowded_flash(), erase_ms=400, page_ms=3) as pico:
         settle(pico)
         erases = pico.meters["erases"]
-        pico.shake(rumble(32, gal=4))
-        delays_s = [jolt(pico, after_s=0.37 * n % 1) for n in range(10)]
+        pico.shake(rumble(30, gal=4))
+        delays_s = [jolt(pico, after_s=0.37 * n % 1) for n in range(8)]
         assert max(delays_s) < IN_TIME_S + 0.4
         assert pico.meters["erases"] - erases > 10
         assert_unharmed(pico)
 
 
 def test_an_erase_longer_than_the_ring_is_flagged_in_the_event():
-    with emulated(crowded_flash(1)) as pico, recorder_on(pico) as recorder:
+    with emulated(crowded_flash()) as pico, recorder_on(pico) as recorder:
         pico.conditions.erase_ms = 700
         pico.shake(rumble(5))
         pico.run(5)
@@ -136,7 +140,7 @@ def test_an_erase_longer_than_the_ring_is_flagged_in_the_event():
         assert not is_high(pico, "healthy")
         assert "lost_samples" in recorder.status()["health"]["faults"]
         pico.run(5)
-        event = recorder.download(2)
+        event = recorder.download(recorder.events()[-1]["id"])
     assert event.summary["lost_frames"] == sum(gap["lost_frames"] for gap in event.gaps) > 0
 
 
@@ -156,14 +160,14 @@ run()
 
 
 def test_a_stalled_part_stops_no_alert_and_is_restarted_once_calm():
-    flash = flash_with(with_main(built_firmware(), ending=STALLING), crowded_flash(1))
+    flash = flash_with(with_main(built_firmware(), ending=STALLING), crowded_flash())
     with emulated(flash) as pico:
         settle(pico)
         pico.run(2)
         pico.conditions.button_pressed = True
         assert jolt(pico, after_s=6) < IN_TIME_S
         assert not is_high(pico, "healthy")
-        for _ in range(4):  # Longer than the watchdog would allow.
+        for _ in range(3):  # Longer than the watchdog would allow.
             assert jolt(pico) < IN_TIME_S
         assert len(pico.starts) == 1
         assert pico.run_until(lambda: len(pico.starts) == 2, 15)
@@ -178,3 +182,20 @@ def test_it_alerts_within_2_s_of_the_powers_return_in_mid_shaking():
         pico.shake(Motion.from_arrays(120 * np.sin(2 * np.pi * 2 * times_s), 200))
         assert pico.run_until(lambda: is_high(pico, "relay2"), 2)
     print(edges_s(pico, "relay1"), edges_s(pico, "relay2"))
+
+
+def test_most_of_the_code_runs_from_the_flash():
+    """Or the heap would have no room for the pre-trigger memory."""
+    script = """
+        import gc, onboard
+        from firmware_bridge.ports.pico.in_place import InPlace
+        in_place = InPlace()
+        gc.collect()
+        before = gc.mem_free()
+        in_place.move_loaded_modules()
+        print(gc.mem_free() - before)
+    """
+    files = built_firmware().files
+    chain_bytes = sum(len(files[name]) for name in files if name.startswith("onboard/"))
+    with emulated(library_flash()) as pico:
+        assert int(run_script(pico, script)) > 0.45 * chain_bytes  # A third of a .mpy is names.

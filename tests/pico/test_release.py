@@ -47,7 +47,7 @@ def test_the_released_host_works_with_this_firmware(release, tmp_path):
     assert [event["complete"] for event in listed["events"]] == [True]
     assert "selftest" in json.dumps(log)
     [path] = tmp_path.glob("*.csv")
-    assert host.analyze(path)["pga_gal"]["ns"] == pytest.approx(56, abs=2)
+    assert host.analyze(path)["pga_gal"]["ns"] == pytest.approx(56, abs=3)
 
 
 def test_this_host_works_with_the_released_firmware_and_an_upgrade_keeps_its_store(

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from mpremote.transport_serial import SerialTransport
 
-from emulator.ground import SIGNAL_HZ
+from emulator.ground import GROUNDS, SIGNAL_HZ
 from emulator.pico import OUTPUTS, EmulatedPico, is_built
 from host.driver import Recorder
 from host.errors import Unreachable
@@ -57,11 +57,18 @@ def usb_port(pico):
     return pico.port
 
 
-@cache
-def installed_flash():
+def installed_flash(sensor="ad7606"):
     """The flash of a new board after `yure firmware install`."""
-    with emulated() as pico:
-        assert yure("firmware", "install", "-p", usb_port(pico), "--json").json["store"] == "new"
+    return _installed_flash(sensor)
+
+
+@cache
+def _installed_flash(sensor):
+    with emulated(ground=GROUNDS[sensor]()) as pico:
+        outcome = yure("firmware", "install", "-p", usb_port(pico), "--sensor", sensor, "--json")
+        assert outcome.json["store"] == "new"
+        settle(pico)
+        pico.run(1.5)  # It has then written its level at rest.
         return pico.read_flash()
 
 

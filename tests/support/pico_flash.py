@@ -58,6 +58,7 @@ def flash_with(build, flash=None):
     with store_files(flash):
         pass
     with program_files(flash) as files:
+        write(files, "firmware.bin", b"")  # There is no room for two.
         write(files, "firmware.bin", build.bundle())
         for name in SCRIPTS:
             write(files, name, build.files[name])

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
+from emulator.ground import GROUNDS
 from firmware_bridge.client.connection import Connection
 from firmware_bridge.storage import layout
 from simulator import Motion
@@ -20,9 +21,12 @@ BRIEF_ALERTS = {"alert.hold_s": 1, "alert.uses_class": False, "event.post_s": 2}
 
 
 @cache
-def crowded_flash(events=80):
-    """An installed recorder with BRIEF_ALERTS, which knows its rest and holds many events."""
-    with emulated(installed_flash()) as pico, recorder_on(pico) as recorder:
+def crowded_flash(sensor="ad7606"):
+    """An installed recorder with BRIEF_ALERTS, which knows its rest and holds 80 events."""
+    with (
+        emulated(installed_flash(sensor), GROUNDS[sensor]()) as pico,
+        recorder_on(pico) as recorder,
+    ):
         recorder.configure(BRIEF_ALERTS)
         recorder.trigger(1, wait=True)
         pico.run(1.5)
@@ -31,26 +35,29 @@ def crowded_flash(events=80):
         with files.open("data/events/1.new", "rb") as file:
             event = bytearray(file.read())
         summary = len(event) - 4 - layout.SUMMARY_BYTES  # The last chunk, and then its CRC.
-        for number in range(2, events + 1):
+        for number in range(2, 81):
             struct.pack_into("<2i", event, summary + 4 * layout.ID, number, number)
             event[-4:] = struct.pack("<I", zlib.crc32(event[summary - 4 : -4]))
             write(files, f"data/events/{number}.new", event)
     return bytes(flash)
 
 
-def jolt(pico, after_s=0.0, meanwhile=None):
+def jolt(pico, after_s=0.0, meanwhile=None, p_wave_gal=4):
     """Shake to level 1, and return how long relay 1 took from the ground's crossing of its step.
 
-    The ground is low-passed at 5 Hz for that, as the alert's definition has it. `meanwhile` is
-    called until the relay has operated, and must let time pass.
+    The ground is low-passed at 5 Hz for that, as the alert's definition has it. With no P wave
+    before it, the screen waits for the ground to swing back. `meanwhile` is called until the relay
+    has operated, and must let time pass.
     """
     assert pico.run_until(lambda: not is_high(pico, "relay1"), 10)
-    times_s = np.arange(1500) / 1000
-    acc_gal = 60 * np.sin(np.pi * times_s / 1.5) ** 2 * np.sin(2 * np.pi * 2 * times_s)
+    times_s = np.arange(2250) / 1000
+    swell = np.sin(np.pi * np.clip(times_s / 1.5 - 0.5, 0, 1)) ** 2
+    acc_gal = -60 * swell * np.sin(2 * np.pi * 2 * times_s)
+    acc_gal += p_wave_gal * np.sin(2 * np.pi * 4 * times_s) * (times_s < 1)
     smooth_gal = signal.lfilter(*signal.butter(2, 5, fs=1000), acc_gal)
     start_s = pico.shake(Motion.from_arrays(acc_gal, 1000), after_s)
     while edges_s(pico, "relay1")[-1:] < [start_s]:
-        assert pico.time_s < start_s + 3, "relay 1 did not operate"
+        assert pico.time_s < start_s + 4, "relay 1 did not operate"
         (meanwhile or pico.step)()
     return edges_s(pico, "relay1")[-1] - start_s - times_s[np.argmax(np.abs(smooth_gal) >= 25)]
 
