@@ -1,5 +1,6 @@
 """The simulator's ADXL355, and the survey of a site's noise that is made for it."""
 
+import csv
 import dataclasses
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from scipy import signal
 
 import host
+from host.analysis.alert import alert_level
+from host.analysis.long_period_class import class_of
 from onboard import figures
 from simulator import SensorModel
 from simulator.physics.adc import GAL_PER_COUNT, Adc, digitize
@@ -14,6 +17,7 @@ from simulator.physics.sensor import PRESETS
 from tests.support.chain import RECORDS, feed, maxima, pipeline, recorded_motion
 from tests.support.cli import yure
 from tests.support.parts import record_path
+from tests.support.relay_sources import corpus_motion
 
 ADXL355 = SensorModel(**PRESETS["adxl355"])
 
@@ -64,3 +68,23 @@ def test_a_quiet_site_supports_every_alert_and_a_fine_relay_is_named(tmp_path):
 @pytest.mark.parametrize("minutes", ["0", "-1", "nan", "1e9"])
 def test_a_senseless_duration_is_refused(minutes):
     assert yure("selftest", "-p", "sim://quiet", "--noise", minutes).status == 2
+
+
+@pytest.mark.slow
+def test_the_corpus_gives_the_levels_of_its_float_reference():
+    """A figure within 2% of a step may fall on either side of it."""
+    with record_path("corpus/reference.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 100
+    on_an_edge = []
+    for row in rows:
+        counts = digitize(corpus_motion(row["file"].removesuffix(".npz")), ADXL355)
+        level = maxima(feed(pipeline(sensor="flat"), counts))[figures.ALERT_LEVEL]
+        acc_gal, sva_cm_s = float(row["alert_acc_gal"]), float(row["sva_max_cm_s"])
+        low, exact, high = (
+            alert_level(k * acc_gal, class_of(k * sva_cm_s)) for k in (0.98, 1, 1.02)
+        )
+        assert low <= level <= high, row["file"]
+        if level != exact:
+            on_an_edge.append(row["file"])
+    print(on_an_edge)
