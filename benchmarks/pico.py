@@ -89,15 +89,20 @@ def alert(sensor: str) -> None:
 def line(sensor: str) -> None:
     with board_with(sensor) as pico:
         settle(pico)
-        pico.shake(rumble(20))
-        pico.run(26)
+        pico.shake(rumble(20), after_s=30)
+        pico.run(56)
         start_s = pico.time_s
         assert yure("status", "-p", pico.port).status == 0
         show("yure status", 1000 * (pico.time_s - start_s), "ms")
         with Recorder(pico.port) as recorder:
             start_s = pico.time_s
-            size_bytes = recorder.download(81).summary["size_bytes"]
-            show("A download over USB", size_bytes / 1000 / (pico.time_s - start_s), "KB/s")
+            summary = recorder.download(81).summary
+            show(
+                "A download over USB",
+                summary["size_bytes"] / 1000 / (pico.time_s - start_s),
+                "KB/s",
+            )
+        show("Still ground before the trigger, of 30 s", summary["trigger_s"], "s")
 
 
 def memory(sensor: str) -> None:

@@ -29,7 +29,7 @@ _FULL_BYTES = const((_SECONDS + 1) * _SECOND_BYTES)
 _LEAST_BYTES = const(7 * _SECOND_BYTES)
 #: What must stay free for requests, open files and eight watched structures.
 _HEAP_RESERVE_BYTES = const(34_000)
-_ONE_PIECE_BYTES = const(10_000)
+_ONE_PIECE_BYTES = const(5000)
 
 # A row of the index.
 _START = const(0)
