@@ -113,7 +113,7 @@ def memory(sensor: str) -> None:
             pico.shake(rumble(15))
             pico.run(3)
             pico.conditions.button_pressed = True
-            for event_id in range(1, 4):
+            for event_id in range(78, 81):
                 recorder.download(event_id)
             assert recorder.status()["recording_id"]
         with serial.Serial(pico.port, timeout=1) as port:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import serial
 
+from firmware_bridge.board import INPUT_BUTTON
 from tests.support.pico import Signal, emulated, library_flash, run_script
 
 pytestmark = pytest.mark.slow
@@ -183,7 +184,7 @@ def high_gpios(pico):
 
 def test_outputs_start_released_and_follow_the_wiring_table():
     with emulated(library_flash()) as pico:
-        assert not run(pico, "configure()\nprint(board.button_pressed())")
+        assert not run(pico, "configure()\nprint(board.read_inputs())")
         assert high_gpios(pico) == [8, 10]  # OS0 and OS2 are 32, and a low RANGE is ±5 V.
         assert {edge.gpio for edge in pico.edges} <= {6, 8, 10}
         run_script(pico, "board.set_outputs(0b0101, True, 1)")
@@ -191,7 +192,7 @@ def test_outputs_start_released_and_follow_the_wiring_table():
         run_script(pico, "board.set_outputs(0b1010, False, 3)\nboard.set_calibration(True)")
         assert high_gpios(pico) == [8, 10, 17, 19, 21]
         pico.conditions.button_pressed = True
-        assert run_script(pico, "print(board.button_pressed())").strip() == "True"
+        assert run_script(pico, "print(board.read_inputs())").strip() == str(INPUT_BUTTON)
 
 
 def test_each_state_has_its_own_blink():
@@ -238,13 +239,13 @@ def test_a_pulse_during_an_erase_keeps_its_time_and_is_told_once():
             time.sleep_ms(20)
         before = board.pps_us()
         flash.ioctl(6, 100)
-        age_us = board.pps_us()
-        print((before, time.ticks_us() % 1_000_000 - age_us, board.pps_us()))
+        asked_us, age_us, told_us = time.ticks_us(), board.pps_us(), time.ticks_us()
+        print((before, asked_us % 1_000_000, age_us, told_us % 1_000_000, board.pps_us()))
     """
     with emulated(library_flash(), pps_gpio=15, erase_ms=400) as pico:
-        before, error_us, after = run(pico, script)
+        before, asked_us, age_us, told_us, after = run(pico, script)
     assert (before, after) == (-1, -1)
-    assert 0 <= error_us < 300
+    assert asked_us < age_us < told_us < asked_us + 1000
 
 
 ECHO = """

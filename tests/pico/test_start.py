@@ -136,8 +136,8 @@ def test_only_firmware_that_keeps_failing_listens_for_ctrl_c(pico):
     pico.run(61)
     order(pico, CRASH)
     assert not is_at_repl(pico), "crashes far apart never open the REPL"
-    order(pico, HANG)
-    order(pico, CRASH)
+    for byte in (CRASH, HANG, CRASH):
+        order(pico, byte)
     assert cause(pico, 15) == CRASH_TEXT, "unattended, it goes on"
     assert pico.time_s - pico.starts[-1].time_s > 10
 

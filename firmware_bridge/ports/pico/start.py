@@ -164,7 +164,7 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: b
         if after_crash:
             _forget_crash(flash)
         while True:
-            work_for(_SHORT_RUN_MS)
+            work_for(_SHORT_RUN_MS - _LOGGED_MS)
             machine.mem32[_SHORT_RUNS] = 0
     except Maintenance:
         pass
