@@ -70,6 +70,16 @@ def test_the_readme_lists_every_page():
     assert set(listed) == set(PAGES) - {"README"}
 
 
+def test_the_readmes_figures_are_those_of_the_pages_that_measure_them():
+    table = PAGES["README"].read_text(encoding="utf-8").partition("## Figures")[2].split("##")[0]
+    rows = re.findall(r"^(\|.*)\[.*\]\(docs/([\w-]+)\.md", table, re.M)
+    assert rows
+    for row, page in rows:
+        numbers = re.compile(r"\d+(?:[.,]\d+)*")
+        measured = numbers.findall(PAGES[page].read_text(encoding="utf-8"))
+        assert set(numbers.findall(row)) <= set(measured), page
+
+
 def test_every_command_and_option_that_is_shown_exists():
     root = typer.main.get_command(app)
     for page in PAGES:
