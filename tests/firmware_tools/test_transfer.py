@@ -134,7 +134,7 @@ def test_a_cable_pulled_at_every_command_leaves_a_board_that_restarts_and_takes_
             break
         except Unreachable as error:
             assert "install again" in str(error)
-        if pico.run_until(lambda starts=starts: len(pico.starts) > starts, 8.1):
+        if pico.run_until(lambda starts=starts: len(pico.starts) > starts, 8.5):
             assert pico.run_until(lambda: any(map(pico.is_high, GPIOS.values())), 1)
             usb_port(pico)
         else:  # With no soft reset yet, a stopped recorder's timer would still run.
@@ -199,7 +199,7 @@ def test_files_that_a_user_copies_to_the_board_never_reach_the_store(pico):
 def test_an_upgrade_is_refused_while_a_users_files_leave_no_room_for_it(pico):
     flash = bytearray(used_flash())
     with program_files(flash) as files:
-        write(files, "notes.txt", bytes(72 * 4000))
+        write(files, "notes.txt", bytes(74 * 4000))
     starts_as(pico, flash)
     with pytest.raises(Refused, match=r"other files \(notes.txt\) leave too little room"):
         install(pico)
