@@ -19,6 +19,8 @@ TARGET_TIMES_REAL_TIME = 200
 RUNS = (
     ("python", 300),
     ("python", 3600),
+    ("python", 6 * 3600),
+    ("python", 24 * 3600),
     ("arm", 300),
     ("python, not compiled", 300),
 )
