@@ -74,6 +74,8 @@ def _find_row(key: str, defaults: Settings) -> tuple[Any, ...]:
         return defaults.find(key)[0]
     except SettingError:
         keys = list(defaults)
+        if key.startswith("board.pin.") and not any(k.startswith("board.pin.") for k in keys):
+            raise LocalError(f"{key[:100]} is not a setting here: only a board has pins") from None
         begun = [known for known in keys if known.startswith(key) or known.endswith("." + key)]
         nearest = begun or difflib.get_close_matches(key[:100], keys, n=1, cutoff=0)
         raise LocalError(f"{key[:100]} is not a setting; did you mean {nearest[0]}?") from None

@@ -13,6 +13,7 @@ from firmware_bridge.settings import SCHEMA
 from host.driver import read_settings_file, settings_help, write_settings_file
 from simulator import VirtualRecorder
 from simulator.engines.board import SimulatedBoard
+from tests.support.cli import yure
 from tests.support.driver import burst
 from tests.support.parts import ROOT
 
@@ -212,3 +213,18 @@ def test_knet_starts_at_2_gal_keeps_15_s_before_and_runs_120_s_or_until_calm():
     assert (brief["rate_hz"], brief["duration_s"], int(brief["trigger_s"])) == (100, 120, 15)
     assert not brief["continued"] and long["continued"]
     assert rest["uptime_s"] == long["uptime_s"] + 120
+
+
+@pytest.mark.parametrize(
+    ("source", "threshold", "warning"),
+    [
+        ("horizontal", 0.08, "noise or traffic"),
+        ("p_wave", 1500, "beyond the sensor's range"),
+        ("horizontal", 80, None),
+        ("pd", 0.35, None),
+    ],
+)
+def test_a_threshold_that_looks_to_be_in_another_unit_is_warned_of(source, threshold, warning):
+    pairs = (f"relay.2.source={source}", f"relay.2.threshold={threshold}")
+    result = yure("config", "set", *pairs, "-p", "sim://quiet")
+    assert warning in result.stderr if warning else result.stderr == ""

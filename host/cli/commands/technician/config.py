@@ -25,6 +25,7 @@ Force = Annotated[
 
 _MSEED_STATION_LETTERS = 5
 #: A threshold left from a source in another unit, such as level 1 read as 1 gal, is seldom meant.
+_LEAST_SOUND_GAL, _RANGE_GAL = 1, 1000
 _SOURCE_UNITS = {
     **dict.fromkeys(("horizontal", "vertical", "sa", "p_wave"), "gal"),
     **dict.fromkeys(("sv", "si", "pgv", "cav"), "cm/s"),
@@ -163,6 +164,16 @@ def _show_changes(changes: Changes, show: Callable[[str], None]) -> None:
         show("The recorder has these settings already.")
 
 
+def _warn_of_another_unit(key: str, threshold: float, source: str) -> None:
+    if _SOURCE_UNITS.get(source) != "gal":
+        return
+    said = f"{key} is in gal, of which 1 g has 981, and {threshold:g} gal"
+    if threshold < _LEAST_SOUND_GAL:
+        warn(f"{said} is so little that noise or traffic may operate the relay")
+    elif threshold > _RANGE_GAL and source != "sa":  # A structure can shake harder than the ground.
+        warn(f"{said} is beyond the sensor's range, so the relay may never operate")
+
+
 def _warn_about(changes: Changes, before: dict[str, Any]) -> None:
     new: dict[str, Any] = {change["key"]: change["new"] for change in changes}
     if len(new.get("station.code", "")) > _MSEED_STATION_LETTERS:
@@ -175,6 +186,8 @@ def _warn_about(changes: Changes, before: dict[str, Any]) -> None:
         key = f"relay.{number}.threshold"
         if unit not in (None, _SOURCE_UNITS.get(relay["source"])) and key not in new:
             warn(f"{key} is unchanged, so that relay operates at {relay['threshold']:g} {unit}")
+        elif key in new:
+            _warn_of_another_unit(key, new[key], new.get(f"relay.{number}.source", relay["source"]))
     calibrations = {(each["gain"], each["offset_counts"]) for each in before["channel"].values()}
     tables = {key.partition(".")[0] for key in new}
     if "mounting" in tables and "channel" not in tables and len(calibrations) > 1:
