@@ -182,4 +182,4 @@ def _highest(values: list[Any]) -> Any:
         return {key: _highest([value[key] for value in values]) for key in values[0]}
     if isinstance(values[0], list):
         return [_highest(list(column)) for column in zip(*values, strict=False)]
-    return max(values)
+    return max((value for value in values if value is not None), default=None)
