@@ -75,18 +75,32 @@ def _level(truth: dict[str, float], scale: float = 1) -> int:
     return alert_level(truth["alert_acc_gal"] * scale, class_of(truth["sva_max_cm_s"] * scale))
 
 
+def _felt_gal(trial: Case) -> Floats:
+    """Along the sensor's axes, which mix the vertical in once it has tilted."""
+    acc_gal = trial.motion.acc_gal.copy()
+    for mishap in trial.mishaps:
+        if mishap.kind == "tilt" and not trial.is_during:
+            for axis, key in enumerate(("ns_deg", "ew_deg")):
+                turn = np.exp(-1j * np.radians(mishap.keys.get(key, 0)))
+                pair = (acc_gal[:, axis] + 1j * acc_gal[:, 2]) * turn
+                acc_gal[:, axis], acc_gal[:, 2] = pair.real, pair.imag
+    return acc_gal
+
+
 def _least_level(trial: Case) -> int:
     """That of what the recorder could feel: before a restart, the acceleration after it, and
     a channel only until it goes flat.
     """
-    acc_gal, rate_hz = trial.motion.acc_gal.copy(), trial.motion.rate_hz
+    acc_gal, rate_hz = _felt_gal(trial), trial.motion.rate_hz
 
     def frame(time_s: float) -> int:
         return round((time_s - trial.wait_s) * rate_hz)
 
     losses = trial.in_motion("dead_channel", "stuck_channel", "power_cut")
-    first = min((frame(each.at_s) for each in losses), default=len(acc_gal))
-    level = _level(reference(acc_gal[: max(first - round(rate_hz / 20), 2)], rate_hz), 1 - MARGIN)
+    # The screen may take 0.3 s, or 0.6 of a lone cycle, to trust what came before a loss.
+    late_s = max(0.3, 0.6 * trial.shaking_s if trial.kind == "pulse" else 0)
+    first = min((frame(each.at_s - late_s) for each in losses), default=len(acc_gal))
+    level = _level(reference(acc_gal[: max(first, 2)], rate_hz), 1 - MARGIN)
     if not losses:
         return level
     for each in losses:
@@ -139,7 +153,7 @@ def run(trial: Case, settings: dict[str, Any] | None = None) -> Outcome:
             recorded = status["recording_id"] or status["storage"]["events"]
     maxima = status["maxima"]["since_clear"]
 
-    truth, group = reference(trial.motion.acc_gal, rate_hz), _group(trial)
+    truth, group = reference(_felt_gal(trial), rate_hz), _group(trial)
     # A disturbance in the motion may raise the level, but never lower it.
     allowed = range(_least_level(trial), 1 + (4 if trial.is_during else _level(truth, 1 + MARGIN)))
     operations = [change for change in rig.relay_history if change.active]

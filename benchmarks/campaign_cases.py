@@ -48,6 +48,10 @@ class Case:
     #: In the order of their times, which count from power-up.
     mishaps: tuple[Mishap, ...] = ()
 
+    @property
+    def shaking_s(self) -> float:
+        return self.motion.duration_s - _TAIL_S
+
     def in_motion(self, *kinds: str) -> list[Mishap]:
         return [each for each in self.mishaps if each.at_s >= self.wait_s and each.kind in kinds]
 
@@ -73,7 +77,7 @@ def case(seed: int) -> Case:
 
 def _with_mishaps(random: np.random.Generator, trial: Case) -> Case:
     wait_s = log_uniform(random, 6, 120)
-    shaking_s = trial.motion.duration_s - _TAIL_S
+    shaking_s = trial.shaking_s
     name, is_during, mishaps = "none", False, []
     if random.random() < 0.85:
         name = str(random.choice(DISTURBANCES))

@@ -234,6 +234,10 @@ class Pipeline:
     def _follow_screen(self, screen: Screen) -> None:
         if screen.age_s < _TRIAL_S + 6 and not screen.verdict:
             ground.end_fade(self._channels)
+        if self._spans[LONG_PERIOD_CLASS]:
+            screen.class_s = 8
+        elif screen.class_s:
+            screen.class_s -= 1
         screen.slight = self._target is not self._cells and self._suspects_are_slight()
         if outcome := screen.end_second():
             self._take_outcome(screen, outcome)

@@ -67,6 +67,8 @@ class Screen:
         #: Whether the suspects have hardly stirred the oscillators; the caller sets it.
         self.slight = False
         self._moved = False
+        #: Above 0 for some seconds after a long-period class was reached; the caller counts it.
+        self.class_s = 0
 
     def start(self, channel: int, rest: int, remembered: bool) -> None:
         """Begin to judge, from a rest level in 1/256 counts."""
@@ -92,7 +94,10 @@ class Screen:
         return self.clipped
 
     def _judge(self) -> bool:
-        verdict = find_suspects(self._swung, prove(self._swung), self._shared)
+        verdict = prove(self._swung)
+        if verdict and self.class_s:  # Weak waves can build a class, and it must not be lost.
+            verdict |= SHAKING
+        verdict = find_suspects(self._swung, verdict, self._shared)
         if verdict == self.verdict or self.age_s < 0:
             return False
         self.verdict = verdict

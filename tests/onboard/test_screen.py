@@ -120,6 +120,15 @@ def test_a_disturbance_in_an_earthquake_does_not_lower_its_level(name, sensor, r
     assert feed(chain, disturbed(name, ground_gal, sensor, rate_hz)).alert_level() >= 1
 
 
+@pytest.mark.parametrize("name", ["blow", "tilt"])
+def test_a_disturbance_does_not_lose_the_class_that_weak_waves_are_building(name):
+    # At resonance 1.5 gal gives ten times its velocity of 1.67 cm/s: class 2, after a minute.
+    time_s = times(120, 100, 4)
+    wave = 1.5 * np.sin(2 * np.pi * time_s / 7) * (time_s >= 0)
+    counts = disturbed(name, np.outer(wave, [1, 0, 0]), "flat", 100, 0.1)[: 70 * 100]
+    assert feed(pipeline(sensor="flat", rate_hz=100), counts).alert_level() >= 2
+
+
 @CHAINS
 def test_an_earthquake_passes_bit_for_bit(sensor, rate_hz):
     counts = digitized(sensed(earthquake(rate_hz)[50 * rate_hz :], sensor, rate_hz))
