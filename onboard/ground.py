@@ -76,6 +76,10 @@ _RECORD = const(30)
 # The offset is seeded with a mean under a triangular window. A tick is 1/200 s.
 _SEED_TICKS = const(512)
 _FADE_TICKS = const(1024)
+#: After a restart, the fade waits while the remembered level is tried. In the first 0.2 s of that,
+#: the 5 Hz low-pass overshoots on motion that is already under way.
+_TRIAL_TICKS = const(600)
+_RINGING_TICKS = const(_FADE_TICKS + _TRIAL_TICKS - 40)
 # The offset follows slowly. Once R has kept to one side for longer than any ground wave does, it
 # follows fast until R is gone. The mean of its steps is the drift, which it keeps up with.
 # That is learnt only once R has been small for long enough for a tilt's tail to be over.
@@ -146,9 +150,9 @@ def seed_frames_left(channels: "array[int]") -> int:
     return channels[_SEED_TICKS_LEFT] // channels[_TICKS]
 
 
-def fade_in(channels: "array[int]", channel: int, wait_s: int) -> None:
-    """After `wait_s`, let the motion into the integrators over 5 s."""
-    channels[channel * _RECORD + _FADE_TICKS_LEFT] = _FADE_TICKS + 200 * wait_s
+def fade_in(channels: "array[int]", channel: int, after_restart: bool) -> None:
+    """Let the motion into the integrators over 5 s; after a restart, only from 3 s on."""
+    channels[channel * _RECORD + _FADE_TICKS_LEFT] = _FADE_TICKS + _TRIAL_TICKS * after_restart
 
 
 def end_fade(channels: "array[int]") -> None:
@@ -332,7 +336,7 @@ def correct(
                 state[_ALERT_SLOPE] = work
                 work += state[_ALERT]
                 state[_ALERT] = work
-                row[_ROW_ALERT] = work
+                row[_ROW_ALERT] = work if state[_FADE_TICKS_LEFT] < _RINGING_TICKS else 0
                 row = ptr32(uint(row) + ROW_BYTES)
         peak = ptr32(uint(peak) + 8)
         state = ptr32(uint(state) + 4 * _RECORD)

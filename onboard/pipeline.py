@@ -39,8 +39,8 @@ if TYPE_CHECKING:
 # The kernels take a twentieth of a second at a time, and the screen judges after each.
 _PASSES_PER_SECOND = const(20)
 _PASS_FRAMES = const(10)
-#: How long a remembered rest level is tried before the integrators depend on it.
-_TRIAL_S = const(3)
+#: After a restart. On still ground the fade is ended sooner.
+_FADED_IN_S = const(9)
 #: 3.8 cm/s, safely short of the first class.
 _SLIGHT_SVA = const(38_000)
 
@@ -127,7 +127,7 @@ class Pipeline:
         if self._screen:
             for channel in range(3):
                 ground.put_at_rest(self._channels, channel, rest[channel])
-                ground.fade_in(self._channels, channel, _TRIAL_S)
+                ground.fade_in(self._channels, channel, True)
             self._start_screen(self._screen, True)
 
     def hold(self, level: int) -> None:
@@ -232,7 +232,7 @@ class Pipeline:
             track(self._target, figure, self._response, structures.RESPONSE_ROW_BYTES, steps)
 
     def _follow_screen(self, screen: Screen) -> None:
-        if screen.age_s < _TRIAL_S + 6 and not screen.verdict:
+        if screen.age_s < _FADED_IN_S and not screen.verdict:
             ground.end_fade(self._channels)
         if self._spans[LONG_PERIOD_CLASS]:
             screen.class_s = 8
@@ -250,7 +250,7 @@ class Pipeline:
             if outcome >> channel & RESTARTS:
                 self._put_at_rest(channel, screen.passed_rest(channel))
             if outcome >> channel & IN_MOTION:
-                ground.fade_in(self._channels, channel, 0)
+                ground.fade_in(self._channels, channel, False)
         if outcome & REMOVED:
             self._count_removed(screen.removed)
 

@@ -197,6 +197,14 @@ def test_a_restart_in_mid_motion_alerts_within_a_period_and_shows_no_false_class
     assert feed(resumed(0, sensor="flat"), counts).alert_level() == 1
 
 
+@pytest.mark.parametrize("phase", np.arange(0, 3, 0.5))
+def test_a_restart_in_fast_motion_does_not_overshoot(phase):
+    # A Butterworth low-pass at 5 Hz passes 1 / sqrt(17) of 10 Hz.
+    wave = 300 * np.sin(2 * np.pi * 10 * times(2, 200) + phase)
+    chain = feed(resumed(0), digitized(sensed(np.outer(wave, [1, 0, 0]), "servo", 200)))
+    assert maxima(chain)[figures.ALERT_ACC] == pytest.approx(300 / np.sqrt(17), rel=0.03)
+
+
 def test_a_drift_is_learnt_within_minutes_on_still_ground():
     drift_gal = np.outer(times(300, 100) * 8 / 3600, [1, 0, 0])
     counts = digitized(sensed(0 * drift_gal, "servo", 100) + drift_gal)
