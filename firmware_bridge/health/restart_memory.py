@@ -20,6 +20,8 @@ _MOST_CREDIT_S = const(32 * _CHANGE_S)
 _ALERT_BITS = (1 << SELFTEST_SHIFT) - (1 << HELD_SHIFT)
 
 _REST_INTERVAL_S = const(600)
+#: Two saves may come ahead of their time, so that a step or a tilt is not stale for long.
+_REST_AHEAD_S = const(2 * _REST_INTERVAL_S)
 #: A quarter of a gal, in 1/256 counts.
 _REST_CHANGE = const(2100)
 
@@ -44,7 +46,11 @@ class RestartMemory:
                 self._credit_s += 1
             if self._rest_wait_s:
                 self._rest_wait_s -= 1
-            elif stretch.note & notes.SETTLED and not self._alert.path.event_triggers:
+            if (
+                self._rest_wait_s <= _REST_AHEAD_S
+                and stretch.note & notes.SETTLED
+                and not self._alert.path.event_triggers
+            ):
                 self._keep_rest()
         path = self._alert.path
         # From the path, not from the stretch, which may be seconds old.
@@ -72,7 +78,7 @@ class RestartMemory:
         for n in range(3):
             if not kept or abs(rest[n] - kept[n]) > _REST_CHANGE:
                 self._state.rest, self._state.unsaved = list(rest), True
-                self._rest_wait_s = _REST_INTERVAL_S
+                self._rest_wait_s += _REST_INTERVAL_S
                 return
 
     def forget(self) -> None:
