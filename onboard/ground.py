@@ -91,7 +91,8 @@ _DRIFT_LIMIT = const(1 << 29)
 _ONE_SIDED_LIMIT_S = const(20)
 _RESIDUAL_LARGE = const(12_800)
 _RESIDUAL_GONE = const(256)
-# Where the screen vouches that the ground has long been still, a small R is all drift.
+# Where the screen vouches that the ground has long been still, a small R is all drift. That
+# matters only to the servo's inverse.
 _STILL_LIMIT_S = const(40)
 _STILL_OFFSET_S = const(16)
 _STILL_DRIFT_S = const(150)
@@ -212,7 +213,7 @@ def follow_offsets(state: ptr32, is_still: int) -> int:
         if state[_CALM_S] < _CALM_LIMIT_S:
             state[_CALM_S] = state[_CALM_S] + 1
             weight = 0
-        if seconds or not is_still:
+        if seconds or not is_still or not state[_CORNER]:
             state[_STILL_S] = 0
         elif state[_STILL_S] < _STILL_LIMIT_S:
             state[_STILL_S] = state[_STILL_S] + 1
