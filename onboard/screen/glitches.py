@@ -130,6 +130,11 @@ class Channel:
         #: How far from rest the samples were that have been taken out; the reader clears it.
         self.removed = 0
 
+    def start(self) -> None:
+        """Rest is known from now on, so a channel that is already flat may be off it."""
+        if self._state[_IS_FLAT]:
+            self._go_flat(self._state[_LAST])
+
     def end_second(self) -> None:
         self._spiked_s = max(self._spiked_s - 1, 0)
         self.stepped_s = max(self.stepped_s - 1, 0)
@@ -246,7 +251,7 @@ class Channel:
             self._remove(edge, BLOW)
         elif 8 * jump[jumps.LARGEST_CHANGE] < 5 * abs(step) and not state[_IS_FLAT]:
             self._pass(edge)  # Too gradual for a fault, as when shaking runs into a rail.
-        elif self._shared[_LEVEL] != _UNSET and self._all_equal(edge, steady) and not revives:
+        elif self._all_equal(edge, steady) and not revives:
             self._remove(edge, self._flat_kind if state[_IS_FLAT] else -1)
             self._go_flat(level)
         elif state[_IS_FLAT]:

@@ -73,6 +73,7 @@ class Screen:
     def start(self, channel: int, rest: int, remembered: bool) -> None:
         """Begin to judge, from a rest level in 1/256 counts."""
         self._channels[channel].swings.start(rest, 0)
+        self._channels[channel].glitches.start()
         self._channels[channel].on_trial = self._swung[swings.UNTRIED] = remembered
         self._swung[swings.VERDICT] = -1
         self._glitches.set_ground(0, 0)

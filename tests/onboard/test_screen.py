@@ -171,6 +171,19 @@ def test_the_other_channels_alert_beside_a_flat_one(flat_gal, kind):
     assert got[SVA] == pytest.approx(expected[SVA], abs=0.05)
 
 
+@pytest.mark.parametrize("start_s", [1, 1.8, 2, 2.3, 2.5])
+def test_a_channel_that_rails_while_the_chain_settles_raises_no_alert(start_s):
+    output = sensed(np.zeros((3000, 3)), "flat", 200)
+    for from_s, to_s, rail_gal in (
+        (0, 0.86, 2000),
+        (1, 1.1, 2000),
+        (2.5, 5.8, -2000),
+        (6, 6.5, 2000),
+    ):
+        output[round(200 * (start_s + from_s)) : round(200 * (start_s + to_s))] = rail_gal
+    assert feed(pipeline(sensor="flat"), digitized(output)).alert_level() == 0
+
+
 def resumed(stale_gal, **options):
     chain = pipeline(**options)
     chain.resume([round(256 * gal / GAL_PER_COUNT) for gal in OFFSET_GAL + stale_gal])
