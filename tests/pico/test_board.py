@@ -326,6 +326,7 @@ def test_no_write_waits_for_a_host_that_goes_at_any_moment(absence):
                 usb = serial.Serial(pico.port, timeout=1)
         usb.close()
         pico.run(2)
-        # What a pulled cable left in the FIFO stays until 16 ms after the port is opened again.
-        most_us = 3000 if absence == "asleep" else 20_000
+        # What a pulled cable left in the FIFO stays until 16 ms after the port is opened again,
+        # and a write may span that and a frame's wait on either side.
+        most_us = 3000 if absence == "asleep" else 16_000 + 2 * 3000
         assert int(run_script(pico, "print(longest_us)")) < most_us

@@ -46,7 +46,8 @@ def test_each_source_operates_its_relay_and_agrees_with_floats():
         maxima, health = recorder.maxima(), recorder.status()["health"]
         times_s = [edges_s(pico, f"relay{n}")[0] - start_s[0] for n in (1, 2, 3, 4)]
     assert health["ok"] and not health["lost_frames"]
-    assert 0.7 <= times_s[0] <= 1.1 and times_s[1] <= 1.1 and 2 < times_s[2] < times_s[3] < 3.5
+    # The P wave needs seven windows of 0.1 s, of which the first may be almost over.
+    assert 0.6 < times_s[0] <= 1.1 and times_s[1] <= 1.1 and 2 < times_s[2] < times_s[3] < 3.5
 
     columns = map(Component, ground_gal(np.arange(-200, 1200) / 200).T)
     floats = host.analyze(Record(dict(zip(("ns", "ew", "ud"), columns, strict=True)), 200))

@@ -24,7 +24,7 @@ _BYTECODE_WORD = const(3)  # In mp_obj_fun_bc_t, of py/objfun.h.
 _RAM = const(0x20000000)
 _RAM_BITS = const(18)
 _LEAST_BYTES = const(8)
-_MODULE_BYTES = const(6000)  # What lies further into a module stays in RAM.
+_MODULE_BYTES = const(7500)  # What lies further into a module stays in RAM.
 
 
 def _function() -> None:
