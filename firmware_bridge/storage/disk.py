@@ -5,6 +5,7 @@ import errno
 from firmware_bridge.buffers import copy_bytes, from_json, pack_words, to_json
 from firmware_bridge.crc import put_crc
 from firmware_bridge.storage import layout
+from onboard.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
 ROOT = "data"
 NEWER = "written by newer firmware"
+#: littlefs takes 1148 bytes in one piece for an open file. An event and one other may be open.
+_ROOM_BYTES = const(1200)
+_ROOMS = const(2)
 _FOLDERS = ("", "/events", "/log", "/lost")
 
 
@@ -27,6 +31,8 @@ class Disk:
     def __init__(self, pause: "Callable[[], Any]") -> None:
         self.pause = pause
         self.files: Any = None
+        self._rooms: list[bytearray] = []
+        self.reserve_rooms()
         self.chunk = bytearray(layout.MAX_PAYLOAD_BYTES + layout.CHUNK_EXTRA_BYTES)
 
     def attach(self, files: "Any") -> None:
@@ -46,7 +52,21 @@ class Disk:
         return self.files
 
     def open(self, path: str, mode: str) -> "Any":
-        return self._mounted().open(ROOT + "/" + path, mode)
+        try:
+            return self._mounted().open(ROOT + "/" + path, mode)
+        except MemoryError:
+            if not self._rooms:
+                raise
+            self._rooms.pop()
+            return self.open(path, mode)
+
+    def reserve_rooms(self) -> None:
+        """Hold back heap for open files, or one in crumbs could keep an event off the flash."""
+        try:
+            while len(self._rooms) < _ROOMS:
+                self._rooms.append(bytearray(_ROOM_BYTES))
+        except MemoryError:
+            pass
 
     def remove(self, path: str) -> None:
         self._mounted().remove(ROOT + "/" + path)

@@ -44,5 +44,6 @@ class Log:
             for entry in entries:
                 self._disk.write_json(file, layout.TAG_ENTRY, entry)
         self.waiting = self.waiting[len(entries) :]
+        self._disk.reserve_rooms()
         tidy_heap()
         return True

@@ -50,6 +50,7 @@ class State:
         if not self.unsaved or not self.writable:
             return False
         self.save()
+        self._disk.reserve_rooms()
         tidy_heap()
         return True
 

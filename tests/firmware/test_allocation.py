@@ -123,3 +123,32 @@ def test_the_pre_trigger_memory_leaves_room_for_a_file_in_a_crumbled_heap(tmp_pa
     heap_bytes = BOARD_HEAP_BYTES + 60 * 400  # The walls between the holes are not the firmware's.
     output = run_on_arm(CRUMBS, tmp_path / "counts.bin", heap_bytes=heap_bytes, extra=RIG)
     assert output.split() == ["1", "0"]
+
+
+ONLY_CRUMBS = """
+    import gc, sys
+    from rig import FileFlash, Rig
+
+    rig = Rig(FileFlash(128), 400_000, sys.argv[1])
+    rig.do("settings.set", part=0, values={"event.pre_s": 2, "event.post_s": 2})
+    rig.run(20 * 5)
+    gc.collect()
+    pieces = [None] * 100
+    try:
+        for n in range(100):
+            pieces[n] = bytearray(900)
+    except MemoryError:
+        pass
+    for n in range(1, 100, 2):
+        pieces[n] = None
+    for _ in range(3):
+        rig.do("trigger", seconds=1)
+        rig.run(20 * 6)
+    print(len(rig.ask("events.list", after=0)["sizes"]), rig.firmware.words[10])
+"""
+
+
+def test_events_are_stored_when_the_heap_has_come_to_hold_no_room_for_a_file(tmp_path):
+    np.random.default_rng(1).normal(0, 2, (30 * 200, 3)).astype("<i2").tofile(tmp_path / "counts")
+    output = run_on_arm(ONLY_CRUMBS, tmp_path / "counts", heap_bytes=BOARD_HEAP_BYTES, extra=RIG)
+    assert output.split() == ["3", "0"]
