@@ -150,7 +150,8 @@ def run(trial: Case, settings: dict[str, Any] | None = None) -> Outcome:
             rig.advance(5)
         with host.Recorder(rig.open_port()) as recorder:
             status = recorder.status()
-            recorded = status["recording_id"] or status["storage"]["events"]
+            # An event that has just ended may still be on its way to the flash.
+            recorded = status["recording_id"] or status["storage"]["events"] or recorder.events()
     maxima = status["maxima"]["since_clear"]
 
     truth, group = reference(_felt_gal(trial), rate_hz), _group(trial)

@@ -134,6 +134,8 @@ class Channel:
         """Rest is known from now on, so a channel that is already flat may be off it."""
         if self._state[_IS_FLAT]:
             self._go_flat(self._state[_LAST])
+            for frame in range(self._state[_NEXT]):
+                self._glitches.queue[3 * frame + self.index] = _NO_SAMPLE
 
     def end_second(self) -> None:
         self._spiked_s = max(self._spiked_s - 1, 0)
