@@ -38,7 +38,7 @@ class Stream:
         #: A change of the state found no room. It is tried again, as it must never be dropped.
         self.due = False
         self._first_words = zeros("i", protocol.STATE_WORDS)
-        self._samples = bytearray(_STATE_END + 60 * (_SAMPLE_BLOCKS + LONGEST_BLOCKS) + CRC_BYTES)
+        self._samples = bytearray(_STATE_END + 60 * LONGEST_BLOCKS + CRC_BYTES)
         self._samples_end = self._sample_blocks = 0
         self._maxima = zeros("i", figures.FULL_COUNT)
         self._message = bytearray(_STATE_END + 4 * len(self._maxima) + CRC_BYTES)
@@ -68,7 +68,8 @@ class Stream:
         return False
 
     def _add_samples(self, stretch: Stretch) -> None:
-        if stretch.breaks or stretch.note & notes.LOST:
+        overfills = self._sample_blocks + stretch.blocks > _SAMPLE_BLOCKS
+        if stretch.breaks or stretch.note & notes.LOST or overfills:
             self._end_samples()
         if not stretch.frames or stretch.note & notes.LOST:
             return

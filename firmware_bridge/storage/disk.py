@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 ROOT = "data"
 NEWER = "written by newer firmware"
 #: littlefs takes 1148 bytes in one piece for an open file. An event and one other may be open.
-_ROOM_BYTES = const(1200)
+_ROOM_BYTES = const(1152)
 _ROOMS = const(2)
 _FOLDERS = ("", "/events", "/log", "/lost")
 

@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_OUTBOX_BYTES = const(3072)
+_OUTBOX_BYTES = const(2944)
 #: A request waits until no more than this is queued. Its reply then fits even if every byte is
 #: escaped, and the line is still busy while the reply is being made.
 _READY_BYTES = const(700)

@@ -132,6 +132,7 @@ def test_a_fast_drift_is_learnt_through_noise(drift_gal_per_hour):
     assert np.mean(pgv_cm_s) < 0.04 + drift_gal_per_hour / 3600 / 0.3225**2
 
 
+@pytest.mark.slow
 def test_a_day_of_still_ground_with_offset_drift_and_noise():
     chain, trigger = (
         pipeline(),

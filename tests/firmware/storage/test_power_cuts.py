@@ -83,6 +83,7 @@ def check_cut(found, moment, later, files):
 
 
 @pytest.mark.parametrize("share", range(SHARES))
+@pytest.mark.slow
 def test_no_cut_loses_settings_a_finished_event_or_over_5_s(share, tmp_path):
     counts = ground()
     counts.tofile(tmp_path / "counts.bin")

@@ -124,6 +124,7 @@ def test_another_recorder_on_the_cable_is_a_problem_until_the_first_is_back(site
     assert served.recorder()["serial"] == serial
 
 
+@pytest.mark.slow
 def test_what_happens_while_unplugged_or_killed_is_fetched_afterwards(site):
     rig = site.rig(start_utc=START, settings=SETTINGS)
     broker = site.broker()

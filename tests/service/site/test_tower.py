@@ -46,6 +46,7 @@ def burst(peak_gal):
     )
 
 
+@pytest.mark.slow
 def test_a_rule_reaches_the_api_mqtt_modbus_and_people(site):
     settings = {
         "alert.uses_class": False,

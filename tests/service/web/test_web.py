@@ -141,6 +141,7 @@ def ink_rows(page):
     )
 
 
+@pytest.mark.slow
 def test_the_page_follows_an_earthquake_and_never_shows_a_lost_link_as_calm(site):
     rig, served = start(site)
     rig.run(3)
