@@ -83,7 +83,9 @@ class EventWriter:
         if self._memory.age(event.first) - self._written_frames > self._memory.frames:
             self._catch_up(event)
         unsynced = self._written_frames - self._synced_frames
-        ready = self._written_frames < self._memory.age(event.first) - self._memory.open_frames
+        # After an exception in the schedule, the event can be behind the memory for a moment.
+        compressed = self._memory.age(event.first) - self._memory.open_frames
+        ready = self._written_frames < compressed and (event.ended or event.frames >= compressed)
         if event.ended and self._written_frames == event.frames:
             self._finish(event)
         elif unsynced >= (_BACKLOG_SYNC_S if ready else _SYNC_S) * rate_hz:

@@ -52,8 +52,9 @@ class Disk:
         return self.files
 
     def open(self, path: str, mode: str) -> "Any":
+        files = self._mounted()
         try:
-            return self._mounted().open(ROOT + "/" + path, mode)
+            return files.open(ROOT + "/" + path, mode)
         except MemoryError:
             if not self._rooms:
                 raise
