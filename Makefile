@@ -38,12 +38,12 @@ $(YURE_ARM_ROOT)/usr/bin/micropython:
 # The emulated Pico, with the board's own MicroPython. It is built once for all clones.
 pico: $(YURE_PICO_ROOT)/core.node
 
-$(YURE_PICO_ROOT)/core.node: emulator/board/core.c $(YURE_PICO_ROOT)/micropython.bin
+$(YURE_PICO_ROOT)/core.node: emulator/board/core.c $(YURE_PICO_ROOT)/micropython-16mb.bin
 	$(CC) -O2 -Wall -fno-strict-aliasing -shared -fPIC -o $@.new $< \
 		-I $(YURE_PICO_ROOT)/node_modules/node-api-headers/include
 	@mv $@.new $@
 
-$(YURE_PICO_ROOT)/micropython.bin: | .venv/installed-dev
+$(YURE_PICO_ROOT)/micropython-16mb.bin: | .venv/installed-dev
 	emulator/build.sh "$(YURE_PICO_ROOT)" $(BIN)/python
 
 $(BIN)/pip:

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import get_args, get_type_hints
 
 from emulator.ground import GROUNDS
-from emulator.pico import OUTPUTS, Conditions, EmulatedPico, EmulatorError
+from emulator.pico import MICROPYTHONS, OUTPUTS, Conditions, EmulatedPico, EmulatorError, bare_flash
 from host import YureError, read
 from host.files.atomic import replacing
 from simulator import SimulatorError, load_scenario, scenario_names
@@ -107,12 +107,15 @@ def main() -> int:
     )
     parser.add_argument("folder", type=Path, help="holds the flash, and the links usb and usb-uart")
     parser.add_argument("--sensor", choices=GROUNDS, default="ad7606", help="the chip on its pins")
+    parser.add_argument(
+        "--flash-mb", type=int, choices=MICROPYTHONS, default=2, help="of a new one"
+    )
     arguments = parser.parse_args()
     folder, ground = arguments.folder, GROUNDS[arguments.sensor]()
     flash = folder / "flash.bin"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stored = flash.read_bytes() if flash.exists() else None
+        stored = flash.read_bytes() if flash.exists() else bare_flash(arguments.flash_mb)
         with EmulatedPico(folder / "usb", stored, ground) as pico:
             print(f"The Pico's USB is {pico.port}, and its UART {pico.uart_port}.")
             _run(pico)

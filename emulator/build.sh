@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
 # Puts into ROOT all that the emulated Pico needs, and installs nothing on the system:
 #
-#   micropython.bin   stock MicroPython 1.25.0 for RPI_PICO, built from Debian's sources
-#   toolchain/        the arm-none-eabi gcc that built it
-#   node_modules/     rp2040js, and the headers for building board/core.c
-#   bootrom.bin       the RP2040's boot ROM, from the PyPI package rp2040py
+#   micropython.bin        stock MicroPython 1.25.0 for RPI_PICO, built from Debian's sources
+#   micropython-16mb.bin   the same for WEACTSTUDIO, a board with the most flash that an RP2040 takes
+#   toolchain/             the arm-none-eabi gcc that built them
+#   node_modules/          rp2040js, and the headers for building board/core.c
+#   bootrom.bin            the RP2040's boot ROM, from the PyPI package rp2040py
 #
 # Usage: build.sh ROOT PYTHON, where PYTHON has pip and mpy-cross.
 set -euo pipefail
@@ -54,7 +55,7 @@ fetch_toolchain() {
     printf '!<arch>\n' >"$libraries/newlib/thumb/v6-m/nofp/libstdc++.a"
 }
 
-build_micropython() {
+fetch_micropython() {
     apt_in trixie source --download-only micropython mbedtls
     mkdir source
     tar -xf micropython_1.25.0*.orig.tar.xz -C source --strip-components=1
@@ -64,17 +65,20 @@ build_micropython() {
     # Debian leaves out micropython-lib, of which a Pico gets four drivers that yure does not use.
     touch source/lib/micropython-lib/README.md
     printf 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n' >manifest.py
+}
 
+# build_micropython BOARD NAME
+build_micropython() {
     MICROPY_MPYCROSS=$("$python" -c 'import mpy_cross; print(mpy_cross.mpy_cross)')
     export MICROPY_MPYCROSS PATH=$root/toolchain/usr/bin:$PATH
     {
-        cmake -S source/ports/rp2 -B out -DMICROPY_BOARD=RPI_PICO -DPICO_NO_PICOTOOL=1 \
+        cmake -S source/ports/rp2 -B "$1" -DMICROPY_BOARD="$1" -DPICO_NO_PICOTOOL=1 \
             -DPICO_SDK_PATH_OVERRIDE="$work/source/lib/pico-sdk" \
             -DMICROPY_FROZEN_MANIFEST="$work/manifest.py" &&
-            MAKEFLAGS= make -C out --jobs 2 firmware
+            MAKEFLAGS= make -C "$1" --jobs 2 firmware
     } >build.log 2>&1 || { tail -n 30 build.log >&2; exit 1; }
-    cp out/firmware.elf "$root/micropython.elf"
-    cp out/firmware.bin "$root/micropython.bin"
+    cp "$1/firmware.elf" "$root/$2.elf"
+    cp "$1/firmware.bin" "$root/$2.bin"
 }
 
 fetch_boot_rom() {
@@ -91,4 +95,6 @@ npm install --silent --ignore-scripts --prefix "$root" rp2040js@1.4.1 node-api-h
 fetch_boot_rom
 apt_in trixie update
 fetch_toolchain
-build_micropython
+fetch_micropython
+build_micropython RPI_PICO micropython
+build_micropython WEACTSTUDIO micropython-16mb

@@ -23,6 +23,9 @@ ROOT = Path(os.environ.get("YURE_PICO_ROOT") or Path.home() / ".cache/yure/pico"
 OUTPUTS = {16: "relay1", 17: "relay2", 18: "relay3", 19: "relay4", 20: "healthy", 21: "calibration"}
 _CALIBRATION_GPIO = 21
 
+#: For each size of flash in MB, the MicroPython of a board that has it.
+MICROPYTHONS = {2: "micropython.bin", 16: "micropython-16mb.bin"}
+
 _BACKLOG_BYTES = 4096
 
 
@@ -73,6 +76,17 @@ def is_built() -> bool:
     return (ROOT / "core.node").exists() and shutil.which("node") is not None
 
 
+def _require_built() -> None:
+    if not is_built():
+        raise EmulatorError(f"the emulated Pico needs node, and `make pico` to fill {ROOT}")
+
+
+def bare_flash(flash_mb: int = 2) -> bytes:
+    """It holds MicroPython and nothing else."""
+    _require_built()
+    return (ROOT / MICROPYTHONS[flash_mb]).read_bytes().ljust(flash_mb << 20, b"\xff")
+
+
 def _encode(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
@@ -83,9 +97,8 @@ class EmulatedPico:
     def __init__(
         self, link: Path, flash: bytes | None = None, ground: Ground | None = None
     ) -> None:
-        """Without `flash` it has MicroPython and nothing else."""
-        if not is_built():
-            raise EmulatorError(f"the emulated Pico needs node, and `make pico` to fill {ROOT}")
+        """`flash` is the whole chip's content. Without it, this is a Pico with only MicroPython."""
+        _require_built()
         self.port, self.uart_port = str(link), f"{link}-uart"
         self.conditions = Conditions()
         self.ground = ground or AnalogueSensors()
@@ -112,9 +125,7 @@ class EmulatedPico:
     def load_flash(self, flash: bytes | None) -> None:
         """Turn the power off, change the flash, and turn it on again."""
         self.conditions.powered = False
-        self._order(
-            self.time_s, load_flash=_encode(flash or (ROOT / "micropython.bin").read_bytes())
-        )
+        self._order(self.time_s, load_flash=_encode(flash or bare_flash()))
         self.conditions.powered = True
 
     def read_flash(self) -> bytes:

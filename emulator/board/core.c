@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { RAM_BYTES = 264 << 10, ROM_BYTES = 16 << 10, FLASH_BYTES = 2 << 20 };
+enum { RAM_BYTES = 264 << 10, ROM_BYTES = 16 << 10, FLASH_BYTES = 16 << 20 };
 enum { RAM_ADDRESS = 0x20000000, FLASH_ADDRESS = 0x10000000, SIO_PAGE = 0xd0000 };
 enum { SP = 13, LR = 14, PC = 15 };
 // An estimate: a line of 8 bytes takes 28 clocks of a QSPI bus that runs at half the core's speed.

@@ -15,7 +15,7 @@ const state = take(Uint32Array, 16);
 export const cacheTags = take(Uint32Array, 2048);
 export const ram = take(Uint8Array, 264 * 1024);
 export const rom = take(Uint8Array, 16 * 1024);
-export const flash = take(Uint8Array, 2 * 1024 * 1024);
+export const flash = take(Uint8Array, 16 * 1024 * 1024);
 
 const N = 0, Z = 1, C = 2, V = 3, PRIMASK = 4, INTERRUPT_PENDING = 5;
 const BUDGET_CYCLES = 6, CYCLES = 7, INSTRUCTIONS = 8, OUTCOME = 9, LOWEST_SP = 10;

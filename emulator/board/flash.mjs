@@ -19,6 +19,16 @@ for (let at = romHalves[FUNCTION_TABLE / 2] / 2; romHalves[at]; at += 2) {
   }
 }
 
+let chipBytes = 0;
+
+/** Fit a chip that holds this image, and is as large. */
+export function loadFlash(image) {
+  flash.set(image);
+  chipBytes = image.length;
+}
+
+export const readFlash = () => flash.subarray(0, chipBytes);
+
 /**
  * Do what the routine at the breakpoint would, and return for how many nanoseconds that stops the
  * processor. At the write that `cut_at_write` names, half is done and the power fails.
@@ -33,6 +43,7 @@ export function runFlashRoutine(mcu, world) {
 
   const start = registers[0], count = registers[name === ERASE ? 1 : 2];
   if ((start | count) % PAGE_BYTES) throw new Error('flash was not written in whole pages');
+  if (start + count > chipBytes) throw new Error('flash was written beyond its end');
   const cut = ++meters.writes === conditions.cut_at_write;
   const done = cut ? count / 2 : count;
   if (cut) conditions.powered = false;

@@ -3,7 +3,7 @@
 
 import readline from 'node:readline';
 
-import { flash } from './core.mjs';
+import { loadFlash, readFlash } from './flash.mjs';
 import { World } from './world.mjs';
 
 const world = new World();
@@ -11,7 +11,7 @@ const decode = (text) => Buffer.from(text ?? '', 'base64');
 const takeSent = (line) => Buffer.from(line.sent.splice(0)).toString('base64');
 
 function obey(order) {
-  if (order.load_flash) flash.fill(0xff).set(decode(order.load_flash));
+  if (order.load_flash) loadFlash(decode(order.load_flash));
   Object.assign(world.conditions, order.conditions);
   world.signal.append(decode(order.signal));
   world.usb.arriving.push(...decode(order.usb));
@@ -26,7 +26,7 @@ function obey(order) {
     edges: world.edges.splice(0),
     starts: world.starts.splice(0),
     meters: world.meters,
-    flash: order.read_flash && Buffer.from(flash).toString('base64'),
+    flash: order.read_flash && Buffer.from(readFlash()).toString('base64'),
   };
 }
 

@@ -10,6 +10,7 @@ import pytest
 import serial
 from mpremote import transport_serial
 
+from emulator.pico import bare_flash
 from host.errors import Refused, Unreachable, YureError
 from host.firmware import repl as board_repl
 from host.firmware.transfer import check_board, transfer
@@ -17,7 +18,6 @@ from tests.support.pico import Signal, emulated, run_script, usb_port
 from tests.support.pico_flash import (
     PROGRAM_START,
     STORE_START,
-    bare_flash,
     built_firmware,
     changed_build,
     flash_with,
@@ -217,7 +217,7 @@ def test_a_damaged_store_is_formatted_only_when_asked(pico):
 
 
 def test_other_peoples_files_are_removed_only_when_asked(pico):
-    flash = bare_flash()
+    flash = bytearray(bare_flash())
     with program_files(flash) as files:
         write(files, "main.py", b"#" * 9000)
     starts_as(pico, flash)

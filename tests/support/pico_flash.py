@@ -8,12 +8,14 @@ from pathlib import Path
 
 from littlefs import LittleFS, UserContext
 
-from emulator.pico import ROOT
+from emulator.pico import bare_flash
 from firmware_bridge import compiler
 from host.firmware.build import SCRIPTS, compile_firmware
 
 BLOCK_BYTES = 4096
-PROGRAM_START, STORE_START, FLASH_BYTES = 0xA0000, 0xF0000, 2 << 20
+PROGRAM_START, STORE_START = 0xA0000, 0xF0000
+#: By the flash's size: on the larger board, MicroPython keeps this much more for itself.
+_FURTHER_BYTES = {2 << 20: 0, 16 << 20: 0x60000}
 
 built_firmware = cache(compile_firmware)
 
@@ -28,6 +30,7 @@ class _Confined(UserContext):
 @contextmanager
 def _mounted(flash, start, context):
     """A blank file system is formatted."""
+    start += _FURTHER_BYTES[len(flash)]
     context.buffer = flash[start:]
     blocks = len(context.buffer) // BLOCK_BYTES
     yield LittleFS(context, block_size=BLOCK_BYTES, block_count=blocks, prog_size=256)
@@ -46,10 +49,6 @@ def store_files(flash):
 def write(files, name, data):
     with files.open(name, "wb") as file:
         file.write(data)
-
-
-def bare_flash():
-    return bytearray((ROOT / "micropython.bin").read_bytes().ljust(FLASH_BYTES, b"\xff"))
 
 
 def flash_with(build, flash=None):
