@@ -113,6 +113,10 @@ class Board:
         """
         return None
 
+    def gravity_mgal(self) -> "list[int] | None":
+        """What the port takes off each output of a sensor that passes gravity, if it does."""
+        return None
+
     def loss_cause(self) -> int:
         """After a LOST_BLOCK: the `protocol.FAULT_CHIP_` bit that says why, or 0 for an overrun."""
         return 0

@@ -69,10 +69,10 @@ class Firmware:
         writer = EventWriter(disk, store, memory, schedule, words, board.serial)
         jobs = (  # In the order in which they matter.
             startup.mark.save_if_due,
-            store.index_if_due,
             state.save_if_due,
             writer.write_if_due,
             log.save_if_due,
+            store.rank_if_due,
         )
         self.flash = flash = FlashQueue(alert, words, state, log, jobs)
 

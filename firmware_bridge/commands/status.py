@@ -12,7 +12,7 @@ from firmware_bridge.storage.state import State
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from firmware_bridge.commands.fields import Fields, Steps
+    from firmware_bridge.commands.fields import Answer, Fields
     from firmware_bridge.recording.pretrigger import PretriggerMemory
 
 #: From 1900 to 2200.
@@ -38,10 +38,8 @@ class StatusCommands:
         identity = {"model": board.model, "serial": board.serial, "firmware": VERSION}
         return dict(identity, protocol=protocol.VERSION)
 
-    def ask_status(self, fields: "Fields") -> "Steps":
+    def ask_status(self, fields: "Fields") -> "Answer":
         store, state = self._store, self._state
-        while store.unread:
-            yield
         status = {
             "locked": bool(state.key),
             "clock_age_s": self._clock.age_s(),
@@ -49,6 +47,7 @@ class StatusCommands:
             "history_bytes": len(self._memory.coded),
             "shift": [channel.shift for channel in self._sensor.channels],
             "tilt": [channel.tilt for channel in self._sensor.channels[:2]],
+            "gravity_mgal": self._alert.path.board.gravity_mgal(),
             "events": store.count,
             "not_downloaded": store.not_downloaded(),
             "used_bytes": store.used_bytes,

@@ -12,9 +12,8 @@ from firmware_bridge.storage.log import Log
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
-    from collections.abc import Generator
 
-    from firmware_bridge.commands.fields import Fields, Steps
+    from firmware_bridge.commands.fields import Answer, Fields, Steps
 
 _EVENTS_A_REPLY = 4
 
@@ -31,46 +30,41 @@ class StoredCommands:
         self._store, self._schedule, self._flash = store, schedule, flash
         self._log, self._stamp = log, stamp
 
-    def _event_id(self, fields: "Fields") -> "Generator[None, None, int]":
+    def _event_id(self, fields: "Fields") -> int:
         event_id = integer(fields, "id")
-        while self._store.unread:
-            yield
         if not self._store.holds(event_id):
             if event_id in self._schedule.open_ids():
                 raise Refusal("recording", "event %d is still being recorded" % event_id)
             raise Refusal("no_event", "there is no event %d" % event_id)
         return event_id
 
-    def ask_events_list(self, fields: "Fields") -> "Steps":
+    def ask_events_list(self, fields: "Fields") -> "Answer":
         store = self._store
         after = integer(fields, "after")
         if not store.listed:  # An empty list would say that there was no earthquake.
             raise Refusal("store_failed", "the flash could not be read at start-up")
-        while store.unread:
-            yield
-        sizes, summaries, measures = [], b"", b""
-        for event_id in sorted([n for n in store.ids() if n > after])[:_EVENTS_A_REPLY]:
-            summary, size = store.summary(event_id)
+        sizes: list[int] = []
+        summaries = measures = b""
+        while len(sizes) < _EVENTS_A_REPLY and (after := store.id_after(after)):
+            summary, size = store.summary(after)
             sizes.append(size)
             summaries += bytes(summary)[: layout.SUMMARY_BYTES]
             measures += bytes(summary)[layout.SUMMARY_BYTES :]
         return {"sizes": sizes}, summaries + measures
 
-    def ask_events_read(self, fields: "Fields") -> "Steps":
+    def ask_events_read(self, fields: "Fields") -> "Answer":
         offset, count = byte_range(fields)
-        event_id = yield from self._event_id(fields)
+        event_id = self._event_id(fields)
         size, data = self._store.read(event_id, offset, count, self._stamp[protocol.UPTIME_S])
         return {"size": size}, data
 
-    def do_events_downloaded(self, fields: "Fields") -> "Steps":
-        self._store.mark_downloaded((yield from self._event_id(fields)))
-        return {}
+    def do_events_downloaded(self, fields: "Fields") -> None:
+        self._store.mark_downloaded(self._event_id(fields))
 
-    def do_events_delete(self, fields: "Fields") -> "Steps":
-        event_id = yield from self._event_id(fields)
+    def do_events_delete(self, fields: "Fields") -> None:
+        event_id = self._event_id(fields)
         self._store.delete(event_id)
         self._log.note("delete", id=event_id)
-        return {}
 
     def ask_journal_read(self, fields: "Fields") -> "Steps":
         journal = one_of(fields, "name", {"log": self._log.journal, "lost": self._store.lost})

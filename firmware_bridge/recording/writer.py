@@ -61,7 +61,7 @@ class EventWriter:
 
     def write_if_due(self) -> bool:
         """Do the next thing for the oldest event, if there is one. Raises OSError."""
-        if not self._schedule.unwritten or self._store.unread:
+        if not self._schedule.unwritten:
             return False
         event, now_s = self._schedule.unwritten[0], self._stamp[protocol.UPTIME_S]
         try:
@@ -103,13 +103,14 @@ class EventWriter:
         return True
 
     def _make_room(self, event: OpenEvent, now_s: int) -> bool:
-        if self._no_room_at_s == now_s and not event.ended:
+        is_final = event.ended and not self._store.unread
+        if self._no_room_at_s == now_s and not is_final:
             return False
         self._schedule.measure(event)
         if self._store.evict_for(event.summary, now_s):
             return True
         self._no_room_at_s = now_s
-        if event.ended:
+        if is_final:
             self._finish(event)
         elif self._written_frames > self._synced_frames:
             self._sync(event)

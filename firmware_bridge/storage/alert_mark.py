@@ -29,7 +29,7 @@ class AlertMark:
         self.wanted = max(0, self.stored)
 
     def _find(self) -> None:
-        marks = [number for number, ending in self._disk.numbered("") if ending == _ENDING]
+        marks = [n for n, ending, _ in self._disk.numbered("") if ending == _ENDING]
         self.stored = marks[0] if marks else -1
         self._read = True
 

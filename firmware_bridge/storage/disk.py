@@ -75,12 +75,12 @@ class Disk:
     def rename(self, old: str, new: str) -> None:
         self._mounted().rename(ROOT + "/" + old, ROOT + "/" + new)
 
-    def numbered(self, folder: str) -> "Iterator[tuple[int, str]]":
-        """The number and the ending of each file named like `12.ending`, in any order."""
+    def numbered(self, folder: str) -> "Iterator[tuple[int, str, int]]":
+        """The number, ending and size of each file named like `12.ending`, in any order."""
         for entry in self._mounted().ilistdir(ROOT + "/" + folder if folder else ROOT):
             parts = entry[0].split(".")
             if len(parts) == 2 and parts[0].isdigit() and len(parts[0]) < 10:
-                yield int(parts[0]), parts[1]
+                yield int(parts[0]), parts[1], entry[3]
 
     def read(self, path: str, offset: int, count: int) -> "tuple[int, memoryview]":
         """The file's size, and up to `count` of its bytes, which stand at the end of `chunk`."""

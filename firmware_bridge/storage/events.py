@@ -8,7 +8,7 @@ from firmware_bridge.storage.disk import Disk, read_chunk
 from firmware_bridge.storage.journal import Journal
 from firmware_bridge.storage.state import State
 from onboard import figures
-from onboard.viper import const
+from onboard.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ RANK_LEVEL_SHIFT = const(26)
 _READ_LEASE_S = const(60)
 #: and only this long after a read of its end, or stronger events would go in its place.
 _LAST_READ_LEASE_S = const(5)
+#: After a start, an event may overfill the store by this much until it is known which may go.
+_BORROWED_BYTES = const(32768)
 #: littlefs keeps pointers in each block: two on average, at four bytes.
 _BLOCK_POINTER_BYTES = const(8)
 
@@ -48,6 +50,41 @@ def event_path(event_id: int, downloaded: int = 0) -> str:
     return "events/%d.%s" % (event_id, "sent" if downloaded else "new")
 
 
+@micropython.viper
+def _row_of(rows: ptr32, event_id: int, count: int) -> int:
+    for n in range(count):
+        if rows[n * _ROW + _ID] == event_id:
+            return n * _ROW
+    return -1
+
+
+@micropython.viper
+def _id_after(rows: ptr32, after: int, count: int) -> int:
+    least = 0
+    for n in range(count):
+        event_id = rows[n * _ROW + _ID]
+        if event_id > after and (least == 0 or event_id < least):
+            least = event_id
+    return least
+
+
+@micropython.viper
+def _group_rank(rows: ptr32, group: int, count: int) -> int:
+    """The rank of the strongest piece of one shaking, and at least 0."""
+    rank = 0
+    for n in range(count):
+        if rows[n * _ROW + _GROUP] == group and rows[n * _ROW + _RANK] > rank:
+            rank = rows[n * _ROW + _RANK]
+    return rank
+
+
+@micropython.viper
+def _drop_row(rows: ptr32, start: int, count: int) -> int:
+    for at in range(start, (count - 1) * _ROW):
+        rows[at] = rows[at + _ROW]
+    return 0
+
+
 class EventStore:
     """The finished events. Methods that take an id raise KeyError if it is not stored."""
 
@@ -57,7 +94,7 @@ class EventStore:
         self._block_bytes = block_bytes
         # With its settings, hardly any event is smaller than two blocks.
         self._most = min(_MOST_EVENTS, capacity_bytes // block_bytes // 2)
-        self._rows = zeros("i", _ROW * self._most)
+        self._rows = zeros("i", _ROW * (self._most + 1))
         self._read_at_s: dict[int, int] = {}
         self._noted_id = 0
         self.lost = Journal(disk, "lost", 7)
@@ -65,31 +102,37 @@ class EventStore:
         self.used_bytes = 0
         self.count = 0
         self.listed = False
-        #: The files that `list_files` found and that are not in the index yet, newest first.
-        self.unread: list[tuple[int, str]] = []
+        #: This many of the first rows still lack their group and rank, which only eviction needs.
+        self.unread = 0
 
     def list_files(self) -> None:
-        files = [file for file in self._disk.numbered("events") if file[1] in ("new", "sent")]
-        self.unread = sorted(files, reverse=True)
-        if files:
-            self._state.next_event_id = max(self._state.next_event_id, self.unread[0][0] + 1)
-        self.listed = True
+        """Into the index itself, as the heap has no room for a list of hundreds."""
+        empty = []
+        try:
+            for event_id, ending, size in self._disk.numbered("events"):
+                if ending in ("new", "sent"):
+                    self._state.next_event_id = max(self._state.next_event_id, event_id + 1)
+                    if size:
+                        self._add_row(event_id, size, ending == "sent")
+                    else:  # The power went before its first sync.
+                        empty.append(event_path(event_id, ending == "sent"))
+        except OSError:
+            self.count = self.used_bytes = 0
+            raise
+        self.listed, self.unread = True, self.count
+        for path in empty:
+            try:
+                self._disk.remove(path)
+            except OSError:
+                pass  # The others can still be used.
 
-    def index_if_due(self) -> bool:
-        """Index one of the listed files, whatever state a power cut left it in."""
+    def rank_if_due(self) -> bool:
+        """Read one listed file. That takes 25 ms among 400, as littlefs searches for it."""
         if not self.unread:
             return False
-        event_id, ending = self.unread[-1]
-        path = event_path(event_id, ending == "sent")
-        summary, size = self._last_summary(path, event_id)
-        if size:
-            self.add(summary, size, ending == "sent")
-        else:
-            try:
-                self._disk.remove(path)  # The power went before its first sync.
-            except OSError:
-                pass  # The others must still be found.
-        self.unread.pop()
+        at = (self.unread - 1) * _ROW
+        self._rank_row(at, self.summary(self._rows[at + _ID])[0])
+        self.unread -= 1
         return True
 
     def _last_summary(self, path: str, event_id: int) -> "tuple[array[int], int]":
@@ -128,35 +171,40 @@ class EventStore:
         usable = self._block_bytes - _BLOCK_POINTER_BYTES
         return (size + usable - 1) // usable * self._block_bytes
 
-    def add(self, summary: "array[int]", size: int, downloaded: int = 0) -> None:
+    def add(self, summary: "array[int]", size: int) -> None:
+        self._rank_row(self._add_row(summary[layout.ID], size, 0), summary)
+
+    def _add_row(self, event_id: int, size: int, downloaded: int) -> int:
         rows = self._rows
         at = self.count * _ROW
         if at == len(rows):  # A larger store made them.
             rows.extend(zeros("i", _ROW))
-        rows[at + _ID] = summary[layout.ID]
-        rows[at + _GROUP] = summary[layout.GROUP]
-        rows[at + _RANK] = rank_of(summary)
+        rows[at + _ID] = rows[at + _GROUP] = event_id
+        rows[at + _RANK] = 0
         rows[at + _SIZE] = 2 * size + downloaded
         self.used_bytes += self.footprint_bytes(size)
         self.count += 1
+        return at
 
-    def ids(self) -> "list[int]":
-        return [self._rows[n * _ROW + _ID] for n in range(self.count)]
+    def _rank_row(self, at: int, summary: "array[int]") -> None:
+        self._rows[at + _GROUP] = summary[layout.GROUP]
+        self._rows[at + _RANK] = rank_of(summary)
+
+    def id_after(self, event_id: int) -> int:
+        """The next higher id that is stored, or 0."""
+        return _id_after(self._rows, event_id, self.count)
 
     def holds(self, event_id: int) -> bool:
-        try:
-            return self._find(event_id) >= 0
-        except KeyError:
-            return False
+        return bool(_row_of(self._rows, event_id, self.count) >= 0)
 
     def not_downloaded(self) -> int:
-        return self.count - sum([self._rows[n * _ROW + _SIZE] & 1 for n in range(self.count)])
+        return self.count - sum(self._rows[n * _ROW + _SIZE] & 1 for n in range(self.count))
 
     def _find(self, event_id: int) -> int:
-        for at in range(0, self.count * _ROW, _ROW):
-            if self._rows[at + _ID] == event_id:
-                return at
-        raise KeyError(event_id)
+        at: int = _row_of(self._rows, event_id, self.count)
+        if at < 0:
+            raise KeyError(event_id)
+        return at
 
     def _downloaded(self, event_id: int) -> int:
         return self._rows[self._find(event_id) + _SIZE] & 1
@@ -194,39 +242,39 @@ class EventStore:
             try:
                 self._state.save()
             except OSError:
-                if event_id == max(self.ids()):  # Its file keeps the ids from being used again.
+                if not self.id_after(event_id):  # Its file keeps the ids from being used again.
                     raise
         self._disk.remove(path)
-        rows = self._rows
-        start = self._find(event_id)
-        self.used_bytes -= self.footprint_bytes(rows[start + _SIZE] >> 1)
+        at = self._find(event_id)
+        self.used_bytes -= self.footprint_bytes(self._rows[at + _SIZE] >> 1)
+        _drop_row(self._rows, at, self.count)
         self.count -= 1
-        for at in range(start, self.count * _ROW):
-            rows[at] = rows[at + _ROW]
+        self.unread -= at < self.unread * _ROW
 
     def has_room(self, size: int) -> bool:
         """Whether one more event of this size fits."""
-        free_bytes = self.capacity_bytes - self.used_bytes
-        return self.count < self._most and self.footprint_bytes(size) <= free_bytes
+        borrows = self.unread > 0
+        free_bytes = self.capacity_bytes + borrows * _BORROWED_BYTES - self.used_bytes
+        return self.count < self._most + borrows and self.footprint_bytes(size) <= free_bytes
 
     def evict_for(self, incoming: "array[int]", now_s: int) -> bool:
         """Remove the event that matters least, unless the incoming one matters no more."""
+        if self.unread:  # Any of them may be the main shock.
+            return False
         rows = self._rows
         group, rank = incoming[layout.GROUP], rank_of(incoming)
-        group_ranks = {group: rank}
-        for at in range(0, self.count * _ROW, _ROW):
-            other = rows[at + _GROUP]
-            group_ranks[other] = max(group_ranks.get(other, 0), rows[at + _RANK])
+        group_rank = max(rank, _group_rank(rows, group, self.count))
         # The incoming event stands in the same order, so that it can displace a weaker part of
         # its own shaking: hours of noise must not shut out the earthquake that ends them.
         # A disturbance displaces only others, and always finds room among them.
-        least = (1, group_ranks[group], rank, 0) if rank >= 0 else (0, -1, -1, 0)
+        least = (1, group_rank, rank, 0) if rank >= 0 else (0, -1, -1, 0)
         for at in range(0, self.count * _ROW, _ROW):
             event_id = rows[at + _ID]
             if now_s - self._read_at_s.get(event_id, -_READ_LEASE_S) >= _READ_LEASE_S:
                 wanted = 1 - (rows[at + _SIZE] & 1) if rows[at + _RANK] >= 0 else -1
-                order = (wanted, group_ranks[rows[at + _GROUP]], rows[at + _RANK], event_id)
-                least = min(least, order)
+                other = rows[at + _GROUP]
+                other_rank = group_rank if other == group else _group_rank(rows, other, self.count)
+                least = min(least, (wanted, other_rank, rows[at + _RANK], event_id))
         if least[3]:
             self._evict(least[3])
         return least[3] != 0

@@ -20,7 +20,7 @@ class Journal:
         return "%s/%d.page" % (self._folder, page)
 
     def pages(self) -> "list[int]":
-        return sorted([n for n, ending in self._disk.numbered(self._folder) if ending == "page"])
+        return sorted([n for n, ending, _ in self._disk.numbered(self._folder) if ending == "page"])
 
     def read(self, page: int, offset: int, count: int) -> "tuple[int, memoryview]":
         return self._disk.read(self._path(page), offset, count)

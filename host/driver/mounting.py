@@ -20,6 +20,7 @@ _MOST_TILT_DEG = 10
 #: How far gravity may read from 1 g, as a share of it.
 _GRAVITY_TOLERANCE = 0.1
 _MOST_SHAKING_GAL = 20
+_MOST_SHIFT_GAL = 200
 
 
 def propose_mounting(recorder: Recorder) -> dict[str, Any]:
@@ -37,7 +38,15 @@ def propose_mounting(recorder: Recorder) -> dict[str, Any]:
     acc_gal = np.array(frames)
     if acc_gal.std(axis=0).max() > _MOST_SHAKING_GAL:
         raise YureError("the sensor is moving; try again when it is still")
-    return _proposal(acc_gal.mean(axis=0).tolist(), settings)
+    rest_gal = acc_gal.mean(axis=0)
+    if taken_off_mgal := recorder._link.ask("status").fields.get("gravity_mgal"):
+        if np.abs(rest_gal).max() > _MOST_SHIFT_GAL:  # It may then be beyond its range.
+            raise YureError("the sensor has turned since it started; turn its power off and on")
+        for output, mgal in zip(OUTPUTS, taken_off_mgal, strict=True):
+            channel, is_reversed = divmod(DIRECTIONS.index(settings[f"mounting.{output}"]), 2)
+            gain = settings[f"channel.{CHANNELS[channel]}.gain"]
+            rest_gal[channel] += gain * mgal / (-1000 if is_reversed else 1000)
+    return _proposal(rest_gal.tolist(), settings)
 
 
 def _proposal(rest_gal: Sequence[float], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -181,3 +181,18 @@ def test_gravity_is_remembered_in_an_earthquake_and_measured_again_after_a_move(
         pico.run(3)
         assert is_high(pico, "healthy")
         assert len(edges_s(pico, "relay1")) == edges
+
+
+def test_the_mounting_is_found_from_the_gravity_that_was_taken_off():
+    ground = Adxl355OnTable()
+    with emulated(adxl355_flash(), ground) as pico:
+        settle(pico)
+        ground.axes = np.array([[1.0, 0, 0], [0, 0, -1], [0, -1, 0]])  # On a wall, with Y down.
+        pico.run(1)
+        assert "turn its power off and on" in yure("mounting", "-p", pico.port).stderr
+        cycle_power(pico)
+        settle(pico)
+        found = yure("mounting", "--apply", "--json", "-p", pico.port).json
+        assert found["mounting"] == {"x": "north", "y": "down", "z": "west"}
+        assert found["gravity_gal"] == pytest.approx(GAL_PER_G, rel=0.05)
+        assert yure("mounting", "--json", "-p", pico.port).json["settings"] == {}

@@ -5,6 +5,7 @@ import pytest
 import serial
 
 import host
+from emulator.ground import GROUNDS
 from host.driver import Recorder
 from simulator import Motion
 from tests.support.cli import yure
@@ -176,9 +177,10 @@ def test_a_stalled_part_stops_no_alert_and_is_restarted_once_calm():
             assert recorder.log()[-1]["cause"] == "watchdog"
 
 
-def test_it_alerts_within_2_s_of_the_powers_return_in_mid_shaking():
+@pytest.mark.parametrize("sensor", GROUNDS)
+def test_it_alerts_within_2_s_of_the_powers_return_in_mid_shaking(sensor):
     times_s = np.arange(1000) / 200
-    with emulated(crowded_flash()) as pico:
+    with emulated(crowded_flash(sensor), GROUNDS[sensor]()) as pico:
         pico.shake(Motion.from_arrays(120 * np.sin(2 * np.pi * 2 * times_s), 200))
         assert pico.run_until(lambda: is_high(pico, "relay2"), 2)
     print(edges_s(pico, "relay1"), edges_s(pico, "relay2"))

@@ -30,12 +30,18 @@ def crowded_flash(sensor="ad7606"):
         recorder.configure(BRIEF_ALERTS)
         recorder.trigger(1, wait=True)
         pico.run(1.5)
-        flash = bytearray(pico.read_flash())
+        return with_copies_of_event_1(pico.read_flash(), last_id=80)
+
+
+def with_copies_of_event_1(flash, last_id, padding_bytes=0):
+    """Padded ones can be listed, but are damaged."""
+    flash = bytearray(flash)
     with store_files(flash) as files:
         with files.open("data/events/1.new", "rb") as file:
             event = bytearray(file.read())
-        summary = len(event) - 4 - layout.SUMMARY_BYTES  # The last chunk, and then its CRC.
-        for number in range(2, 81):
+        summary = -4 - layout.SUMMARY_BYTES  # The last chunk, and then its CRC.
+        event[summary - 4 : summary - 4] = bytes(padding_bytes)
+        for number in range(2, last_id + 1):
             struct.pack_into("<2i", event, summary + 4 * layout.ID, number, number)
             event[-4:] = struct.pack("<I", zlib.crc32(event[summary - 4 : -4]))
             write(files, f"data/events/{number}.new", event)

@@ -44,6 +44,7 @@ _ST2 = const(2)
 # Table 2: the least, the typical and the most that the self-test's force gives, for X, Y and Z.
 _SELF_TEST_MG = ((100, 300, 600), (100, 300, 600), (500, 1500, 3000))
 _LSB_PER_MG = const(128)
+_MGAL_PER_G = const(980_665)
 # Table 2 gives 10 ms from standby to within 1 mg. This is 15 ms, in readings.
 _SETTLING_READINGS = const(48)
 
@@ -137,6 +138,9 @@ class Adxl355(Sensor):
 
     def forget(self) -> None:
         self._gravity.forget()
+
+    def gravity_mgal(self) -> "list[int]":
+        return [lsb * _MGAL_PER_G // (1000 * _LSB_PER_MG) for lsb in self._gravity.lsb]
 
     def loss_cause(self) -> int:
         cause, self._cause = self._cause, self._fault and self._cause

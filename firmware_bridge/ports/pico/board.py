@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 # For littlefs's folders and spare blocks, the settings, the log and the list of lost events.
 _RESERVED_BLOCKS = const(56)
+# Of what a board has beyond a Pico's blocks, an eighth and at most 64 hold its longer folder.
+_PICO_BLOCKS = const(272)
 
 # Half a block. The timer starts with the sampling, so every other tick finds a block just complete.
 _TURN_MS = const(25)
@@ -52,7 +54,8 @@ class Pico(Board):
 
     def __init__(self, flash: StoreFlash, watchdog: machine.WDT, cause: str) -> None:
         self.serial = binascii.hexlify(machine.unique_id()).decode().upper()
-        self.store_bytes = (flash.blocks - _RESERVED_BLOCKS) * BLOCK_BYTES
+        reserved = _RESERVED_BLOCKS + min((flash.blocks - _PICO_BLOCKS) // 8, 64)
+        self.store_bytes = (flash.blocks - reserved) * BLOCK_BYTES
         self._flash = flash
         self._watchdog = watchdog
         self._cause = cause
@@ -143,6 +146,9 @@ class Pico(Board):
 
     def own_test_results(self) -> "list[tuple[int, bool]] | None":
         return self._sensor.own_test_results()
+
+    def gravity_mgal(self) -> "list[int] | None":
+        return self._sensor.gravity_mgal()
 
     def loss_cause(self) -> int:
         return self._sensor.loss_cause()

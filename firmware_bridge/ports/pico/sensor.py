@@ -23,6 +23,9 @@ class Sensor:
     def own_test_results(self) -> "list[tuple[int, bool]] | None":
         return None
 
+    def gravity_mgal(self) -> "list[int] | None":
+        return None
+
     def loss_cause(self) -> int:
         return 0
 

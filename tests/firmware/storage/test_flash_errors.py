@@ -171,12 +171,12 @@ def test_an_error_just_before_a_change_of_rate_loses_nothing(station):
 
 OVERFULL = """
     import sys
-    from rig import FileFlash, Rig
+    from rig import FileFlash, Rig, stored_ids
 
     rig = Rig(FileFlash(26), 400_000, sys.argv[1])
     rig.do("settings.set", part=0, values=%r)
     rig.run(20 * 80)
-    print(*rig.firmware.store.ids())
+    print(*stored_ids(rig.firmware))
 """
 
 

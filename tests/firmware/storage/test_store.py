@@ -1,6 +1,7 @@
 import pytest
 
 import host
+from tests.support.bench import Bench, shaking_counts, start
 from tests.support.shaking import BRIEF, burst
 
 #: Room for three brief events, of two blocks each.
@@ -201,3 +202,20 @@ def test_an_event_of_fixed_length_ends_even_if_it_finds_no_room(station):
     site.recorder.configure({"event.fixed_length": True, "event.longest_s": 45})
     site.play(burst(10), after_s=50)
     assert [event["duration_s"] for event in site.recorder.lost_events()] == [45]
+
+
+def test_after_a_start_nothing_goes_until_every_stored_event_is_ranked(station):
+    site = station(BRIEF, board=THREE)
+    record(site, 30, 10, 40)
+    board = Bench(shaking_counts(1, 0, 0), flash=site.sim.hardware.flash)
+    board.store_bytes = 24 * 1024
+    store = start(board).firmware.store
+    newcomer = store.summary(3)[0]
+    assert (store.count, store.used_bytes) == (3, 24 * 1024)
+
+    store.rank_if_due()
+    assert store.has_room(8000) and not store.evict_for(newcomer, 0)
+    while store.rank_if_due():
+        pass
+    assert not store.has_room(8000) and store.evict_for(newcomer, 0)
+    assert [store.holds(event_id) for event_id in (1, 2, 3)] == [True, False, True]

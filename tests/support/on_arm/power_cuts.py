@@ -10,7 +10,7 @@ import hashlib
 import json
 import sys
 
-from rig import BLOCK_BYTES, Rig, RigBoard
+from rig import BLOCK_BYTES, Rig, RigBoard, stored_ids
 
 from firmware_bridge import protocol
 from firmware_bridge.loop import Firmware
@@ -60,7 +60,7 @@ def live():
         operations.append(operation)
         piece = firmware.schedule.current
         open_id = piece.summary[layout.ID] if piece else 0
-        say("operation", rig.board.blocks_read * 10, open_id, firmware.store.ids())
+        say("operation", rig.board.blocks_read * 10, open_id, stored_ids(firmware))
 
     def do(command, **fields):
         say("begin", command, fields)
@@ -76,17 +76,15 @@ def live():
     rig.run(20 * 15)
     do("events.delete", id=2)
     rig.run(20 * 50)
-    say("end", firmware.store.ids(), firmware.state.latched)
+    say("end", stored_ids(firmware), firmware.state.latched)
     return start, operations
 
 
 def inspect(flash, printed):
     """Start from this flash as from a power cut, and go on to write to it."""
     firmware = Firmware(RigBoard(flash, STORE_BYTES, COUNTS))
-    while firmware.store.index_if_due():
-        pass
     events = {}
-    for event_id in firmware.store.ids():
+    for event_id in stored_ids(firmware):
         summary, size = firmware.store.summary(event_id)
         data = b""
         while len(data) < size:

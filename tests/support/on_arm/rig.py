@@ -108,6 +108,13 @@ class RigBoard(Board):
         self.coils = coils
 
 
+def stored_ids(firmware):
+    ids = [0]
+    while event_id := firmware.store.id_after(ids[-1]):
+        ids.append(event_id)
+    return ids[1:]
+
+
 class Rig:
     def __init__(self, flash, store_bytes, counts_path):
         vfs.VfsLfs2.mkfs(flash, **LITTLEFS)
