@@ -21,7 +21,7 @@ from tests.support.pico import (
     settle,
     usb_port,
 )
-from tests.support.pico_flash import built_firmware, flash_with, with_main
+from tests.support.pico_flash import built_firmware, changed_build, flash_with, with_main
 from tests.support.pico_trials import crowded_flash, flooding, jolt, junk, requests, rumble
 
 pytestmark = pytest.mark.slow
@@ -184,6 +184,18 @@ def test_it_alerts_within_2_s_of_the_powers_return_in_mid_shaking(sensor):
         pico.shake(Motion.from_arrays(120 * np.sin(2 * np.pi * 2 * times_s), 200))
         assert pico.run_until(lambda: is_high(pico, "relay2"), 2)
     print(edges_s(pico, "relay1"), edges_s(pico, "relay2"))
+
+
+def test_a_start_that_fails_in_an_earthquake_alerts_until_that_is_over():
+    broken = changed_build(built_firmware(), {"firmware_bridge/loop.py": "raise MemoryError"})
+    times_s = np.arange(200 * 18) / 200
+    with emulated(flash_with(broken, crowded_flash())) as pico:
+        pico.shake(Motion.from_arrays(120 * np.sin(2 * np.pi * 2 * times_s), 200))
+        pico.run(18)
+        assert len(edges_s(pico, "relay2")) == len(pico.starts) == 1
+        assert is_high(pico, "relay2") and not is_high(pico, "healthy")
+        assert pico.run_until(lambda: len(pico.starts) > 1, 60)
+        assert not is_high(pico, "relay2")
 
 
 def test_most_of_the_code_runs_from_the_flash():

@@ -44,6 +44,11 @@ class Firmware:
         elif self.order == b"c":
             {}["sensor"]
 """
+STARTUP = """
+class Startup:
+    def __init__(self, board, samples_early): pass
+    def has_shaken(self): return False
+"""
 HANG, MAINTENANCE, CRASH = b"h", b"m", b"c"
 CRASH_TEXT = 'crash: KeyError: sensor, File "loop.py", line 23, in step'
 
@@ -56,7 +61,7 @@ def build():
     unused = [name.removesuffix(".mpy") for name in names if name.startswith(rooms)]
     sources = {f"firmware_bridge/{name}.py": "" for name in unused} | {
         "onboard/__init__.py": "",
-        "firmware_bridge/startup.py": "def Startup(board, samples_early): pass",
+        "firmware_bridge/startup.py": STARTUP,
         "firmware_bridge/loop.py": LOOP,
     }
     return changed_build(built_firmware(), sources)

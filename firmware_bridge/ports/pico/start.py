@@ -86,8 +86,7 @@ def run() -> None:
         _record(flash, watchdog, cause, bool(crash))
         registers[_STATE] = _REPL_WANTED
     except Exception as error:
-        registers[_STATE] = _CRASHED
-        _write_crash(error, flash)  # And print nothing: a write to USB may never return.
+        _write_crash(error, flash)
     finally:
         machine.reset()
 
@@ -146,11 +145,18 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: b
     board = Pico(flash, watchdog, cause)
     startup = Startup(board, samples_early=True)  # The timer now alerts, while the rest loads.
     gc.threshold(-1)
-    _load_the_rest()
-    from firmware_bridge.loop import Firmware
+    try:
+        _load_the_rest()
+        from firmware_bridge.loop import Firmware
 
-    gc.threshold(_LITTER_BYTES)
-    firmware = Firmware(board, startup=startup)
+        gc.threshold(_LITTER_BYTES)
+        firmware = Firmware(board, startup=startup)
+    except Exception as error:
+        if startup.has_shaken():  # The alert path then feeds the watchdog until the ground is calm.
+            _write_crash(error, flash)
+            while True:
+                machine.idle()
+        raise
     gc.threshold(-1)
 
     def work_for(duration_ms: int) -> None:
@@ -171,6 +177,8 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: b
 
 
 def _write_crash(error: Exception, flash: StoreFlash) -> None:
+    """And print nothing: a write to USB may never return."""
+    machine.mem32[_STATE] = _CRASHED
     gc.collect()  # Closes the loop's files now, and not in the middle of the write below.
     trace = io.StringIO()
     sys.print_exception(error, trace)
