@@ -40,9 +40,10 @@ class DisturbanceWatch:
         if self._lost_blocks > 0:  # The recorder's own stand-ins are flat, and may jump.
             self._lost_blocks -= stretch.blocks
             found &= kinds.MOVED
+        else:
+            self._sensor.report_flat(self._alert.path.chain.flat_channels())
         if found & ~kinds.MOVED:
             self._note(found & ~kinds.MOVED)
-        self._sensor.report_flat(self._alert.path.chain.flat_channels())
         if self._schedule.current:
             self._mark(self._schedule.current, found & kinds.MOVED != 0)
         if stretch.ends_second:

@@ -196,3 +196,13 @@ def test_the_mounting_is_found_from_the_gravity_that_was_taken_off():
         assert found["mounting"] == {"x": "north", "y": "down", "z": "west"}
         assert found["gravity_gal"] == pytest.approx(GAL_PER_G, rel=0.05)
         assert yure("mounting", "--json", "-p", pico.port).json["settings"] == {}
+
+
+def test_a_chip_that_goes_in_mid_shaking_is_not_taken_for_dead_channels():
+    with emulated(adxl355_flash(), Adxl355OnTable()) as pico, recorder_on(pico) as recorder:
+        pico.shake(Motion.from_arrays(50 * np.sin(np.arange(400) / 10), 200))
+        pico.run(1.5)
+        for fault in ("absent", "none"):
+            pico.conditions.sensor_fault = fault
+            pico.run(4)
+            assert set(recorder.status()["health"]["faults"]) == {"lost_samples", "sensor_silent"}
