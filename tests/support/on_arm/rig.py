@@ -2,9 +2,13 @@
 # ruff: noqa: E402
 
 import gc
+import sys
 
 import vfs
 
+# Each module's path stays in the heap, so it is the board's and not that of the cache's folder.
+vfs.mount(vfs.VfsPosix(__file__.rsplit("/", 1)[0]), "/yure")
+sys.path.insert(0, "/yure")
 # As on the board: what the start builds stays for good, so litter must not scatter it.
 gc.threshold(4096)
 
