@@ -8,7 +8,7 @@ import pytest
 import serial
 
 from firmware_bridge.board import INPUT_BUTTON
-from tests.support.pico import Signal, emulated, library_flash, run_script
+from tests.support.pico import Signal, emulated, library_flash, run_script, usb_port
 
 pytestmark = pytest.mark.slow
 
@@ -252,10 +252,10 @@ ECHO = """
     configure({"board.pin.uart_tx": %d})
     buffer, data = bytearray(128), bytearray(bytes(range(256)) * 16)
     longest_us = 0
-    def timed(call, *arguments):
+    def timed_send(start):  # It allocates nothing, or it would time garbage collections.
         global longest_us
         start_us = time.ticks_us()
-        result = call(*arguments)
+        result = board.send(data, start, len(data) - start)
         longest_us = max(longest_us, time.ticks_diff(time.ticks_us(), start_us))
         return result
     def serve(ms):
@@ -265,7 +265,7 @@ ECHO = """
             if board.receive(buffer):
                 sent = 0
             if sent < len(data):
-                sent += timed(board.send, data, sent, len(data) - sent)
+                sent += timed_send(sent)
             board.rest()
     print(0)
 """
@@ -326,7 +326,45 @@ def test_no_write_waits_for_a_host_that_goes_at_any_moment(absence):
                 usb = serial.Serial(pico.port, timeout=1)
         usb.close()
         pico.run(2)
-        # What a pulled cable left in the FIFO stays until 16 ms after the port is opened again,
-        # and a write may span that and a frame's wait on either side.
-        most_us = 3000 if absence == "asleep" else 16_000 + 2 * 3000
-        assert int(run_script(pico, "print(longest_us)")) < most_us
+        assert int(run_script(pico, "print(longest_us)")) < 3000
+
+
+def test_no_write_waits_when_a_loose_cable_goes_again_just_after_the_port_is_opened():
+    """Each time leaves more in the FIFO, which MicroPython only empties 16 ms after an opening."""
+    with emulated(library_flash()) as pico:
+        usb = start_serving(pico, 6)
+        usb.write(b"?")
+        pico.run(0.008)
+        for away_s in (0.1, 0.1, 0.1, 0.1, 0.1, 2.1, 0.5):  # After 2 s, the answer is dropped.
+            pico.conditions.usb = "unplugged"
+            pico.run(away_s)
+            usb.close()
+            pico.conditions.usb = "awake"
+            usb = serial.Serial(usb_port(pico), timeout=1)
+            if away_s > 2:
+                usb.write(b"?")
+                pico.run(0.012)
+        pico.run(0.5)
+        usb.reset_input_buffer()
+        usb.write(b"?")
+        assert DATA in usb.read(2 * len(DATA))
+        usb.close()
+        pico.run(3)
+        assert int(run_script(pico, "print(longest_us)")) < 3000
+
+
+def test_no_write_waits_for_a_host_that_wakes_only_between_the_writes():
+    """What is written to a sleeping host stays in the FIFO when it wakes."""
+    with emulated(library_flash()) as pico:
+        run(pico, ECHO % 0)
+        with serial.Serial(pico.port, timeout=1) as usb:
+            usb.write(b"for _ in range(6): time.sleep_ms(100); _ = timed_send(0)\x04")
+            assert usb.read_until(b"OK").endswith(b"OK")
+            pico.run(0.05)
+            for _ in range(6):
+                pico.conditions.usb = "asleep"
+                pico.run(0.075)
+                pico.conditions.usb = "awake"
+                pico.run(0.025)
+            pico.run(1)
+        assert int(run_script(pico, "print(longest_us)")) < 3000

@@ -4,6 +4,9 @@ MicroPython's write does wait: for 500 ms if the host does not read, and for eve
 running, if the host sleeps or the cable is pulled (mp_usbd_cdc.c). Both need a full FIFO, and a
 poll cannot tell how full that is. So this looks at the controller, and writes half a FIFO only when
 the host has taken the last packet and has started a new frame since the last write.
+
+A host that goes can leave bytes in the FIFO with no packet under way. So unless the FIFO is known
+to be empty, a single byte goes first: a poll does promise room for one, and it sends the others.
 """
 
 import select
@@ -24,6 +27,8 @@ _ENDPOINT_CONTROL_TOP = 0x50100013
 _ENABLED = const(1 << 7)
 _BUFFER_CONTROL = 0x50100090
 _AVAILABLE = const(1 << 10)
+_LENGTH = const(0x3FF)  # Of the last packet, and 0 on a new connection.
+_PACKET_BYTES = const(64)
 
 _BYTES_A_CALL = const(127)  # After two whole packets, a third and empty one would have to follow.
 _GIVE_UP_MS = const(2000)
@@ -57,28 +62,38 @@ class Usb:
         poller = select.poll()
         poller.register(self.stream, select.POLLIN)
         self._poll, self._read_into = poller.ipoll, self.stream.readinto
+        self._out_poller: Any = select.poll()
+        self._out_poller.register(self._out, select.POLLOUT)
         self._byte = bytearray(1)
-        self._written_in_frame = 0
-        self._patience_from_ms = 0
-        self._refused = self._given_up = False
+        self._written_in_frame = self._patience_from_ms = 0
+        self._refused = self._given_up = self._unsent = False
 
     def receive(self, buffer: bytearray) -> int:
         return _receive(self._poll, self._read_into, buffer, self._byte)
 
-    @micropython.native  # Its frame is over 11 words, and native code keeps that on the stack.
     def send(self, buffer: bytearray, start: int, count: int) -> int:
         """What a host has left for 2 s is dropped, or it would keep the UART's answers waiting."""
         if not self._has_room():
             return count if self._has_waited_too_long() else 0
         self._refused = self._given_up = False
-        sent: int = self._out.write(buffer, start, min(count, _BYTES_A_CALL))
+        return self._write(buffer, start, min(count, _BYTES_A_CALL))
+
+    def _write(self, buffer: bytearray, start: int, count: int) -> int:
+        control = mem32[_BUFFER_CONTROL]
+        # The FIFO is empty if the last write was sent, and ended in a short packet.
+        if self._unsent or not 0 < control & _LENGTH < _PACKET_BYTES:
+            count = 1
+        count = self._out.write(buffer, start, count)
+        self._unsent = mem32[_BUFFER_CONTROL] == control
         self._written_in_frame = mem32[_FRAME_NUMBER]
-        return sent
+        return count
 
     def _has_room(self) -> bool:
         if mem32[_FRAME_NUMBER] == self._written_in_frame or mem32[_BUFFER_CONTROL] & _AVAILABLE:
             return False
-        return bool(mem8[_ENDPOINT_CONTROL_TOP] & _ENABLED)  # Not yet, while a host enumerates.
+        for _ in self._out_poller.ipoll(0):
+            return bool(mem8[_ENDPOINT_CONTROL_TOP] & _ENABLED)  # Not while a host enumerates.
+        return False
 
     def _has_waited_too_long(self) -> bool:
         if not self._refused:
