@@ -62,7 +62,7 @@ class Firmware:
         log = Log(disk, clock)
         self._errors = errors = ErrorWatch(alert, log)
 
-        memory = PretriggerMemory()
+        memory = PretriggerMemory(disk.chunk)
         self._reader = reader = QueueReader(alert, clock, memory, errors.note)
         self.schedule = schedule = EventSchedule(alert, memory, clock, state)
         self.store = store = EventStore(disk, state, board.store_bytes, board.store_block_bytes)
@@ -139,27 +139,29 @@ class Firmware:
         """Do one round, and tell whether another should follow at once."""
         if self._maintenance.stopped:
             return False
-        busy = self._run_alert("loop")
+        path = self._path
+        busy = path.run()
+        path.loop_ms = path.now_ms
+        if path.error:
+            raise path.error
+        if path.stalled:
+            self._note_stall("loop")
         for part in self._parts:
             if part.due:
                 try:
-                    if part.step() or self._path.stalled:
+                    if part.step() or path.stalled:
                         busy = True
-                        self._run_alert(part.name)
+                        path.run()
+                        path.loop_ms = path.now_ms
+                        if path.stalled:
+                            self._note_stall(part.name)
                 except Exception as error:
                     self._errors.note(part.name, error)
         return busy
 
-    def _run_alert(self, after: str) -> bool:
-        path = self._path
-        busy = path.run()
-        path.loop_ms = path.now_ms
-        if path.stalled:
-            self._errors.note(after, _STALL)
-            path.stalled = False
-        if path.error and after == "loop":
-            raise path.error
-        return busy
+    def _note_stall(self, name: str) -> None:
+        self._errors.note(name, _STALL)
+        self._path.stalled = False
 
     def shut_down(self) -> None:
         """Close the open event, write what waits and drop the fault output. No step follows."""

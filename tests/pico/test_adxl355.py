@@ -206,3 +206,15 @@ def test_a_chip_that_goes_in_mid_shaking_is_not_taken_for_dead_channels():
             pico.conditions.sensor_fault = fault
             pico.run(4)
             assert set(recorder.status()["health"]["faults"]) == {"lost_samples", "sensor_silent"}
+
+
+def test_an_event_holds_30_s_of_its_noise_before_the_trigger():
+    with (
+        emulated(installed_flash("adxl355"), Adxl355OnTable()) as pico,
+        recorder_on(pico) as recorder,
+    ):
+        recorder.configure({"event.post_s": 1})
+        pico.longest_step_s = 1
+        pico.run(30)
+        recorder.trigger(1, wait=True)
+        assert recorder.download(1).summary["trigger_s"] >= 30

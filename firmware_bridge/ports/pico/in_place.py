@@ -1,7 +1,7 @@
-"""Lets functions run from firmware.bin where it lies in the flash, and frees their copies in RAM.
+"""Lets functions and texts be used from firmware.bin where it lies, and frees their copies in RAM.
 
 MicroPython does that by itself for a ROM file system, which its stock build for the Pico lacks.
-Bytecode and kernels are loaded unchanged, so here each function's pointer is turned to the same
+Bytecode, kernels and texts are loaded unchanged, so here each one's pointer is turned to the same
 bytes in the flash. It is turned only if all of them compare equal: under another MicroPython or
 littlefs that lays things out otherwise, nothing is moved, and less RAM is left.
 """
@@ -11,7 +11,8 @@ import sys
 
 import rp2
 import vfs
-from uctypes import addressof
+from machine import mem32
+from uctypes import addressof, bytes_at
 
 from onboard.viper import const, micropython, ptr8, ptr32, uint
 
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
     from typing import Any
 
 _BLOCK_BYTES = const(4096)
-_BYTECODE_WORD = const(3)  # In mp_obj_fun_bc_t, of py/objfun.h.
+# It points to a function's code, a text's bytes and a module's constants: see py/objfun.h,
+# py/objstr.h and py/bc.h.
+_DATA_WORD = const(3)
 _RAM = const(0x20000000)
 _RAM_BITS = const(18)
 _LEAST_BYTES = const(8)
@@ -35,15 +38,19 @@ def _generator() -> "Any":
     yield
 
 
+def _is_ram_word(address: int) -> bool:
+    return not (address - _RAM >> _RAM_BITS or address & 3)
+
+
 @micropython.viper
 def _find(module: ptr8, first: int, function: ptr32) -> int:
     """Where a function's code starts in its .mpy, times 4096, plus its length; or 0.
 
     `first` comes as anything, and holds the code's first byte: an argument has a register.
     """
-    if (function[_BYTECODE_WORD] - _RAM) >> _RAM_BITS:
+    if (function[_DATA_WORD] - _RAM) >> _RAM_BITS:
         return 0
-    code = ptr8(function[_BYTECODE_WORD])
+    code = ptr8(function[_DATA_WORD])
     start = uint(module)
     first = code[0]
     module[_MODULE_BYTES] = first  # Which ends the search.
@@ -69,15 +76,19 @@ def _find(module: ptr8, first: int, function: ptr32) -> int:
 
 
 @micropython.viper
-def _turn(function: ptr32, address: int, length: int) -> int:
-    """A function that spans two of littlefs's blocks differs there, and stays in RAM."""
-    code = ptr8(function[_BYTECODE_WORD])
+def _turn(owner: ptr32, address: int, length: int) -> int:
+    """What spans two of littlefs's blocks differs there, and stays in RAM."""
+    in_ram = ptr8(owner[_DATA_WORD])
     in_flash = ptr8(address)
     for i in range(length):
-        if code[i] != in_flash[i]:
+        if in_ram[i] != in_flash[i]:
             return 0
-    function[_BYTECODE_WORD] = address
+    owner[_DATA_WORD] = address
     return 0
+
+
+#: The kinds of function that can move. Machine code loads its constants as words.
+_ALIGNMENTS = {type(_function): 1, type(_generator): 1, type(_turn): 4}
 
 
 class InPlace:
@@ -86,7 +97,7 @@ class InPlace:
     def __init__(self) -> None:
         self._flash: Any = rp2.Flash()
         self.ioctl = self._flash.ioctl
-        self._last_block = 0
+        self._last_block = self._start = 0
         self._module = bytearray(_MODULE_BYTES + 1)
         # A function that is running would lose its bytecode, so these two are never moved.
         self._done = {__name__, "firmware_bridge.ports.pico.start"}
@@ -118,24 +129,41 @@ class InPlace:
 
     def _move_module(self, path: str, module: "Any") -> None:
         with open(path, "rb") as file:  # That is firmware.bin, from the module's start on.
-            start = file.seek(0, 1)
+            self._start = file.seek(0, 1)
             file.readinto(self._module)
-        for value in module.__dict__.values():
-            is_class = (
-                isinstance(value, type) and getattr(value, "__module__", "") == module.__name__
-            )
-            for member in value.__dict__.values() if is_class else (value,):
-                if type(member) in (type(_function), type(_generator)):
-                    self._move_function(id(member), start, 1)
-                elif type(member) is type(_turn):  # Machine code loads its constants as words.
-                    self._move_function(id(member), start, 4)
+        # After four bytes, a .mpy counts its names and its constants, in sevens of bits.
+        constants = self._module[5 + (self._module[4] >> 7)] & 0x7F
+        self._move_texts(mem32[id(module) + 4 * _DATA_WORD], constants, 0)
+        self._move_functions(module.__dict__, module.__name__)
 
-    def _move_function(self, function: int, start: int, alignment: int) -> None:
-        found = _find(self._module, 0, function)
-        start += found >> 12
-        for end, address in self._ends if found else ():
+    def _move_functions(self, names: "dict[str, Any]", module_name: str) -> None:
+        for value in names.values():
+            kind = type(value)
+            if kind in _ALIGNMENTS:
+                if found := _find(self._module, 0, id(value)):
+                    self._move(id(value), found >> 12, found & 4095, _ALIGNMENTS[kind])
+            elif kind is type and getattr(value, "__module__", "") == module_name:
+                self._move_functions(value.__dict__, module_name)
+
+    def _move_texts(self, table: int, count: int, at: int) -> int:
+        """Of the objects in a table, which come in the file's order. Return how far that got."""
+        for n in range(count if _is_ram_word(table) else 0):
+            value = mem32[table + 4 * n]
+            kind = mem32[value] if _is_ram_word(value) else 0
+            if kind == id(tuple):
+                at = self._move_texts(value + 8, mem32[value + 4], at)
+            elif kind == id(str) and _is_ram_word(data := mem32[value + 4 * _DATA_WORD]):
+                text = bytes_at(data, mem32[value + 8] + 1)  # With the zero that ends it.
+                if (found := self._module.find(text, at)) > 0:
+                    self._move(value, found, len(text), 1)
+                    at = found
+        return at
+
+    def _move(self, owner: int, start: int, length: int, alignment: int) -> None:
+        start += self._start
+        for end, address in self._ends[start // _BLOCK_BYTES :]:
             if start < end:
                 address -= end - start
                 if not address % alignment:
-                    _turn(function, address, found & 4095)
+                    _turn(owner, address, length)
                 return

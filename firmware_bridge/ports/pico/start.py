@@ -132,6 +132,8 @@ def _load_the_rest() -> None:
         in_place.move_loaded_modules()
         __import__("firmware_bridge." + name)
     in_place.move_loaded_modules()
+    del sys.modules[InPlace.__module__]  # Its own code takes 3 KB.
+    delattr(sys.modules["firmware_bridge.ports.pico"], "in_place")
 
 
 def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: bool) -> None:

@@ -1,12 +1,14 @@
 """The compressed pre-trigger memory, read back by the host's decoder, which shares no code."""
 
 from array import array
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
 from firmware_bridge.client.stored import decode_samples
+from firmware_bridge.recording import pretrigger
 from firmware_bridge.recording.pretrigger import PretriggerMemory
 from firmware_bridge.storage import layout
 
@@ -40,11 +42,10 @@ def second_at(memory, age):
     return np.reshape(decode_samples(payload)[2], (-1, 3)), len(payload)
 
 
-def new_memory(size_bytes=None):
-    memory = PretriggerMemory()
-    memory.allocate()
-    if size_bytes:
-        memory.coded = bytearray(size_bytes)
+def new_memory(size_bytes=pretrigger._FULL_BYTES):
+    memory = PretriggerMemory(bytearray(layout.MAX_PAYLOAD_BYTES))
+    with mock.patch.multiple(pretrigger, _LEAST_BYTES=0, _FULL_BYTES=size_bytes):
+        memory.allocate()
     return memory
 
 
@@ -74,9 +75,12 @@ def test_every_second_that_is_held_is_right_whatever_was_overwritten(bits, size_
     counts = np.concatenate([random.integers(-(1 << n), 1 << n, (200, 3)) for n in bits])
     memory = new_memory(size_bytes)
     fill(memory, counts)
-    assert memory.frames >= 200 * min(len(bits), size_bytes // 1203 - 1)
-    held = [second_at(memory, age)[0] for age in range(memory.frames, 0, -200)]
+    seconds = [second_at(memory, age) for age in range(memory.frames, 0, -200)]
+    held, sizes = zip(*seconds, strict=True)
     assert np.array_equal(np.concatenate(held), counts[-memory.frames :])
+    # No second was forgotten that would still fit.
+    unused_bytes = len(memory.coded) - sum(sizes) + 12 * len(sizes)
+    assert len(held) == min(len(bits), 34) or 0 <= unused_bytes < 1203
 
 
 def test_with_a_free_heap_even_full_scale_noise_is_held_for_34_s():
