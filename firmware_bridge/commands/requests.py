@@ -30,7 +30,6 @@ class Requests:
     """
 
     name = "line"
-    due = True
 
     def __init__(
         self,
@@ -52,6 +51,7 @@ class Requests:
             for name in dir(type(group))
             if name.startswith("ask_") or name.startswith("do_")  # noqa: PIE810
         }
+        self.due = True
         self._steps: Iterator[None] | None = None
         self._answered_ms = -1
 

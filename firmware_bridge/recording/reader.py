@@ -43,7 +43,6 @@ class Stretch:
 
 class QueueReader:
     name = "recording"
-    due = True
 
     def __init__(
         self,
@@ -57,6 +56,7 @@ class QueueReader:
         self.stretch = Stretch(alert)
         #: Each has a `name`, and a method `follow(stretch)`.
         self.followers: Sequence[Any] = ()
+        self.due = True
         self._wanted_blocks = 1
         self._gap_blocks = 0
         self._blindings = -1
