@@ -167,7 +167,7 @@ class VirtualRecorder:
         outputs = self.hardware.outputs
         changes = [change for change in outputs.changes if change.time_s >= 0]
         entries = [entry for entry in self._motion_history if entry[0] <= self.time_s]
-        entries += self._faults.history + [(change.time_s, change.text) for change in changes]
+        entries += self._faults.history + [(each.time_s, outputs.text(each)) for each in changes]
         return sorted(entries, key=lambda entry: entry[0])
 
     def advance(self, seconds: float) -> None:

@@ -324,6 +324,7 @@ class Hardware:
         damping_milli: int,
         calibration_mgal: int,
         fail_safe: list[bool],
+        relay_names: list[str],
     ) -> None:
         if rate_hz != self.adc.rate_hz:
             self.adc.change(rate_hz=rate_hz)
@@ -334,7 +335,7 @@ class Hardware:
             damping=damping_milli / 1000,
         )
         self._calibration_gal = calibration_mgal / 1000
-        self.outputs.fail_safe = fail_safe
+        self.outputs.fail_safe, self.outputs.names = fail_safe, relay_names
 
     def _serve_open_uart(self, modbus: bool) -> None:
         self._uart_is_modbus = modbus

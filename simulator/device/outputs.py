@@ -11,20 +11,12 @@ class RelayChange:
     #: Whether the relay is operated, whatever its polarity.
     active: bool
 
-    @property
-    def text(self) -> str:
-        return f"relay {self.relay} {'operates' if self.active else 'releases'}"
-
 
 @dataclass(frozen=True)
 class HealthChange:
     time_s: float
     #: Whether the fault output is energised.
     healthy: bool
-
-    @property
-    def text(self) -> str:
-        return "healthy" if self.healthy else "fault output drops"
 
 
 class Outputs:
@@ -35,6 +27,14 @@ class Outputs:
         self.coils = 0
         #: For each relay, whether it is energised at rest and so operates when the power fails.
         self.fail_safe: list[bool] = []
+        self.names: list[str] = []
+
+    def text(self, change: RelayChange | HealthChange) -> str:
+        if isinstance(change, HealthChange):
+            return "healthy" if change.healthy else "fault output drops"
+        name = self.names[change.relay - 1]
+        verb = "operates" if change.active else "releases"
+        return f"relay {change.relay}{name and f' ({name})'} {verb}"
 
     def set(self, time_s: float, coils: int, healthy: bool) -> None:
         self.coils = coils

@@ -181,6 +181,7 @@ class SimulatedBoard(Board):
             settings["sensor.damping"],
             settings["sensor.calibration_gal"],
             [settings["relay." + relay + ".polarity"] == "release" for relay in RELAYS],
+            [settings["relay." + relay + ".name"] for relay in RELAYS],
         )
 
     def restart_cause(self) -> str:

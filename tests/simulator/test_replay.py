@@ -134,6 +134,15 @@ def test_a_failed_expectation_is_named_and_exits_1(tmp_path):
     ]
 
 
+def test_only_a_users_own_expectations_hold_under_other_settings(tmp_path):
+    config = toml_file(tmp_path, "relay.1.source = 'off'", "site.toml")
+    state = ("--state", tmp_path / "state")
+    assert replay("--scenario", "near", "--config", config, *state)["operated_relays"] == [2, 3]
+    assert replay("--scenario", "near", *state)["operated_relays"] == [2, 3]
+    own = toml_file(tmp_path, 'motion = [{kind = "level", level = 1}]\nexpect.relays = [1]')
+    assert yure("replay", "--scenario", own, "--config", config).status == 1
+
+
 @pytest.mark.parametrize(
     ("fault", "healthy"),
     [

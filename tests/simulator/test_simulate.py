@@ -55,8 +55,10 @@ def test_it_takes_over_a_dead_link_reports_relays_and_ends_cleanly(tmp_path):
     link.symlink_to(os.ttyname(slave))
     os.close(slave)
     os.close(master)
-    with simulating(link, "--scenario", "near", "--speed", "20") as process:
-        assert "relay 1 operates" in process.stdout.readline()
+    config = tmp_path / "site.toml"
+    config.write_text('relay.1.name = "Lift"')
+    with simulating(link, "--scenario", "near", "--speed", "20", "--config", config) as process:
+        assert "relay 1 (Lift) operates" in process.stdout.readline()
         assert yure("status", "-p", link, "--json").json["identity"]["model"] == "simulator"
         with host.Recorder(link) as recorder:
             assert "busy" in yure("status", "-p", link).stderr

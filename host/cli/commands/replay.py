@@ -56,7 +56,7 @@ def replay(
         print_table_run(results, table, "replayed", as_json, views.relay_totals(results))
         return
     with simulator_errors(), progress("Replaying") as report:
-        plan = plan_of(files, scenario, reading)
+        plan = replay_runs.with_fair_expectations(plan_of(files, scenario, reading), simulated)
         document = replay_runs.play(plan, simulated, report)
     for note in document["notes"]:
         warn(note)

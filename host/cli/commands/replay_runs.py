@@ -1,7 +1,7 @@
 """The runs behind `yure replay`: what a recorder reported, and how early its relays operated."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from host.errors import Unreachable, YureError
 from host.formats import read
 from host.record import COMPONENT_NAMES, Floats
 from host.workflows.batch import LEADING_COLUMNS, Columns, tabulate
-from simulator import Scenario
+from simulator import Scenario, scenario_names
 from simulator.replay import Replay
 
 Progress = Callable[[float, float], None]
@@ -66,6 +66,14 @@ def _from_time_0(history: list[dict[str, Any]]) -> list[dict[str, Any]]:
     at_start = {change["relay"]: change for change in history if change["time_s"] < 0}
     held = [change | {"time_s": 0.0} for change in at_start.values() if change["active"]]
     return held + [change for change in history if change["time_s"] >= 0]
+
+
+def with_fair_expectations(plan: Scenario, simulated: Simulated) -> Scenario:
+    """A built-in scenario's are of its own recorder. A user's own are a check of their settings."""
+    is_own_recorder = simulated == Simulated(engine=simulated.engine, seed=simulated.seed)
+    return (
+        plan if is_own_recorder or plan.name not in scenario_names() else replace(plan, expect={})
+    )
 
 
 def play(plan: Scenario, simulated: Simulated, progress: Progress) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from host.cli.output import print_json, printable
 from host.rig.orders import Controller
 from host.rig.simulated import SimulatedRig
 from simulator import PortServer, VirtualRecorder
+from simulator.device.outputs import RelayChange
 
 
 def run_freely(
@@ -31,17 +32,20 @@ def run_freely(
             print_json(_places(server) | {"speed": speed})
         else:
             print(f"Ready at {printable(' and '.join(server.ports))}; Ctrl-C ends it.", flush=True)
-        changes = recorder.hardware.outputs.changes
+        outputs = recorder.hardware.outputs
+        changes = outputs.changes
         news: list[Any] = recorder.relay_history  # A relay may be operated from the start.
         seen = len(changes)
         for _ in server.paced(speed, wait_for_client=wait):
             if stops:
                 break
             for change in news + changes[seen:]:
-                if as_json:
-                    print_json(asdict(change))
+                if not as_json:
+                    print(f"{change.time_s:8.2f} s  {printable(outputs.text(change))}", flush=True)
+                elif isinstance(change, RelayChange):
+                    print_json(asdict(change) | {"name": outputs.names[change.relay - 1]})
                 else:
-                    print(f"{change.time_s:8.2f} s  {change.text}", flush=True)
+                    print_json(asdict(change))
             news, seen = [], len(changes)
 
 
