@@ -114,22 +114,18 @@ def _channel(section: Section, integers: Header, reals: Header, options: Options
         fields = [*(integers[place] for place in _YEAR_TO_MINUTE), reals[_SECOND]]
         trace.set_start(to_utc(fields, UTC), " ".join(f"{each:g}" for each in fields))
     trace.check_peak(str(reals.get(_PEAK, "")), factor)
+    if axis.times_s is None:
+        trace.check_duration(int(block["secs"] or 0))
     return trace
 
 
 def _even_samples(
     section: Section, index: int, block: re.Match[str], reals: Header
 ) -> tuple[Floats, TimeAxis]:
-    source = section.source
     values = section.numbers(index + 1, int(block["width"]))
     values = section.counted(values, int(block["count"]), 10)
     step_s = reals[_STEP_MS] / 1000 if _STEP_MS in reals else reals.get(_RAW_STEP_S)
-    rate_hz = step_to_rate_hz(source, step_s)
-    lasts_s, said_s = len(values) / rate_hz, int(block["secs"] or 0)
-    if said_s and abs(lasts_s - said_s) > 1 + said_s / 10:
-        note = f"its header says about {said_s} s, but at {rate_hz:g} Hz it lasts {lasts_s:g} s"
-        return values, TimeAxis(rate_hz, notes=(source.about(note),))
-    return values, TimeAxis(rate_hz)
+    return values, TimeAxis(step_to_rate_hz(section.source, step_s))
 
 
 def _gal_per_count(source: Source, reals: Header, options: Options) -> float:

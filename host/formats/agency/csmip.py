@@ -5,9 +5,9 @@ that is needed. Volume 1 of a film holds pairs of time and acceleration.
 """
 
 import re
-from datetime import timedelta, timezone
+from datetime import datetime, timedelta, timezone
 
-from host.formats.common.directions import parse_direction
+from host.formats.common.directions import BEARING, parse_direction
 from host.formats.common.numbers import NUMBER, coordinate
 from host.formats.common.sections import Section, opens_with, sections
 from host.formats.common.source import Source
@@ -29,8 +29,8 @@ _BLOCK = (
     r"(?:.*\(\d+f(?P<width>\d\d?))?"
 )
 _START = (
-    r"(?:start|trigger) time: *(\d\d?)[/-] ?(\d\d?)[/-](\d{4}|\d\d),? +"
-    r"(\d\d?): ?(\d\d?): ?(\d\d?(?:\.\d*)?) *(UTC|GMT|PST|PDT)"
+    r"(?i)(\d\d?)[/-] ?(\d\d?)[/-](\d{4}|\d\d),? +"
+    r"(\d\d?): ?(\d\d?): *(\d\d?(?:\.\d*)?|\.\d+) *(UTC|GMT|PST|PDT)"
 )
 _ZONE_HOURS = {"UTC": 0, "GMT": 0, "PST": -8, "PDT": -7}
 
@@ -61,7 +61,7 @@ def _channel(section: Section, options: Options, is_corrected: bool) -> Trace:
         unit = options.unit_of(source, header_unit)
         values, axis = _film_samples(section)
     pendulum = None if is_corrected else _pendulum(section)
-    channel = section.find(r"^ *chan\w* *(\d{1,3}) *: *([\w.]*)(.*)", _TEXT_LINES)
+    channel = section.find(rf"^ *chan\w* *(\d{{1,3}}) *: *({BEARING}|[\w.]*)(.*)", _TEXT_LINES)
     if channel is None:
         raise source.error("its CSMIP header names no channel", section.first_line)
     component = Component(values * unit.factor, axis.times_s, sensor=pendulum)
@@ -118,13 +118,18 @@ def _describe(trace: Trace, section: Section) -> None:
             longitude_deg=place and coordinate("-" * (place[4] == "W") + place[3], 180),
         )
         trace.identity["earthquakes"] = section.text(max(index - 3, 0))[:40].strip()
-    if start := section.find(_START, _TEXT_LINES):
-        month, day, year, *clock, zone = start.groups()
-        if len(year) == 2:
-            in_full = section.find(rf", (19|20){year}\b", _TEXT_LINES)
-            year = (in_full[1] if in_full else "19" if year >= "50" else "20") + year
-        offset = timezone(timedelta(hours=_ZONE_HOURS[zone.upper()]))
-        trace.set_start(to_utc([year, month, day, *clock], offset), start[0].partition(":")[2])
+    if stated := section.find(r"(?:start|trigger) time: *(\d.*)", _TEXT_LINES):
+        trace.set_start(_start(section, stated[1]), stated[1])
+
+
+def _start(section: Section, text: str) -> datetime | None:
+    if not (start := re.match(_START, text)):
+        return None
+    month, day, year, *clock, zone = start.groups()
+    if len(year) == 2:
+        in_full = section.find(rf", (19|20){year}\b", _TEXT_LINES)
+        year = (in_full[1] if in_full else "19" if year >= "50" else "20") + year
+    return to_utc([year, month, day, *clock], timezone(timedelta(hours=_ZONE_HOURS[zone.upper()])))
 
 
 def _check_peak(trace: Trace, section: Section, unit: Unit) -> None:

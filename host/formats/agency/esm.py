@@ -16,7 +16,7 @@ from host.record import Component
 _FIELD = re.compile(r'\s*"?([A-Z][A-Z0-9_/^]*)\s*:(.*)')
 _OWN_KEYS = {"SAMPLING_INTERVAL_S", "NDATA", "EVENT_DATE_YYYYMMDD", "HEADER_FORMAT", "DATA_TYPE"}
 _START = "DATE_TIME_FIRST_SAMPLE_YYYYMMDD_HHMMSS"
-_CLOCK = r"[_T ]+(\d\d?):?(\d\d):?(\d\d(?:\.\d*)?)Z?"
+_CLOCK = r"[_T ]+(\d\d?):?(\d\d):?(\d\d(?:\.\d*)?)(?:Z|\+00:?00| *\(?(?:GMT|UTC)\)?)?"
 
 
 def _header(source: Source) -> tuple[dict[str, str], int]:
@@ -67,7 +67,9 @@ def read_esm(source: Source, options: Options) -> list[Trace]:
     trace.identity["earthquakes"] = field("EVENT_ID")
     if field(_START):
         trace.set_start(_start(field(_START)), field(_START))
+    trace.volume = 1 if re.match(r"(?i)no|un|raw|$", field("PROCESSING")) else 2
     trace.check_peak(field("PGA_CM/S^2"))
+    trace.check_duration(parse_number(field("DURATION_S")))
     return [trace]
 
 

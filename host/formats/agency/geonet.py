@@ -11,7 +11,7 @@ from datetime import UTC, timedelta
 
 import numpy as np
 
-from host.formats.common.directions import parse_direction
+from host.formats.common.directions import BEARING, parse_direction
 from host.formats.common.numbers import NUMBER
 from host.formats.common.sections import Section, degrees, opens_with, sections
 from host.formats.common.source import Source
@@ -29,7 +29,7 @@ _PREPENDED, _ACCELERATIONS, _VELOCITIES, _DISPLACEMENTS, _STEP_S = 32, 34, 35, 3
 
 def is_geonet(source: Source) -> bool:
     index = opens_with(source, _HEADING)
-    return index is not None and "".join(source.head_lines[index + 1 :][:1]).startswith("Site ")
+    return index is not None and "".join(source.head_lines[index + 1 :][:1])[:5].lower() == "site "
 
 
 def read_geonet(source: Source, options: Options) -> list[Trace]:
@@ -68,7 +68,7 @@ def _component(section: Section, options: Options) -> tuple[Trace, int]:
     units = section.find(rf"in units of +({NUMBER}) *(\S+)", _TEXT_LINES)
     unit = options.unit_of(source, units[2] if units else "mm/s/s")
     values *= unit.factor * (section.number(units[1]) if units else 1)
-    label = section.find(r"^ *component +(\S+)", _TEXT_LINES)
+    label = section.find(rf"^ *component +({BEARING}|\S+)", _TEXT_LINES)
     direction = parse_direction(label[1] if label else "")
     trace = Trace(source, Component(values), direction, step_to_rate_hz(source, header[_STEP_S]))
     trace.volume = 1 if section.find("uncorrected", 1) else 2

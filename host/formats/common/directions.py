@@ -20,6 +20,8 @@ class Direction:
 UNNAMED = Direction("unnamed")
 #: SEED keeps the letters N and E for axes within this angle of north and east.
 CODE_WITHIN_DEG = 5
+#: For use inside other patterns, as the one label that may hold spaces: `N 45 E`.
+BEARING = r"[NS] *\d{1,2}(?:\.\d*)? *[EW]\b"
 
 _COMPASS = {
     0: "n ns north northsouth nord norte 南北 北 北南",

@@ -79,11 +79,18 @@ class Trace:
     place: str = ""
 
     def set_start(self, start_utc: datetime | None, stated: str) -> None:
-        """None stands for a header's time that cannot be."""
+        """None stands for a header's time that cannot be, or is in an unknown form."""
         self.start_utc = start_utc
         if start_utc is None:
-            cause = f"the start time '{stated.strip()[:60]}' is impossible; the record has no time"
-            self.notes.append(self.source.about(cause))
+            cause = f"the start time '{stated.strip()[:60]}' is impossible or not understood"
+            self.notes.append(self.source.about(f"{cause}; the record has no time"))
+
+    def check_duration(self, stated_s: float | None) -> None:
+        """A header's duration, which may be rounded, vouches for the rate."""
+        lasts_s = len(self.component.acc_gal) / self.rate_hz
+        if stated_s and abs(lasts_s - stated_s) > 1 + stated_s / 10:
+            cause = f"at {self.rate_hz:g} Hz it lasts {lasts_s:g} s"
+            self.notes.append(self.source.about(f"its header says {stated_s:g} s, but {cause}"))
 
     def check_peak(self, stated: str, gal_per_unit: float = 1) -> None:
         """A header's peak, with or without the mean, vouches for the scale and the samples."""

@@ -114,7 +114,13 @@ def test_a_file_of_three_components(tmp_path, name, saved):
 
 
 @pytest.mark.parametrize(
-    "start", ["20200102_030405.500", "2020/01/02 03:04:05.5000000", "02/01/2020 03:04:05.500"]
+    "start",
+    [
+        "20200102_030405.500",
+        "2020/01/02 03:04:05.5000000",
+        "02/01/2020 03:04:05.500 (GMT)",
+        "2020-01-02T03:04:05.5+00:00",
+    ],
 )
 def test_the_times_of_esm_and_afad(tmp_path, start):
     content = "AAD_Filtered_TADAS_FILE\n" + esm(EW, "HNE", LOCATION="A_PLACE", **{START_KEY: start})
@@ -139,6 +145,26 @@ def test_a_csmip_film_keeps_its_times_and_its_pendulum(tmp_path, first_s):
     np.testing.assert_allclose(east.acc_gal, EW, atol=0.05)
     assert (east.sensor, east.azimuth_deg) == (host.Sensor("pendulum", 25, 0.6), 280)
     assert not record.notes
+
+
+@pytest.mark.parametrize("content", [csmip_2(EW, " 1: S 70 W"), geonet(EW, "S 70 W")], ids=range(2))
+def test_a_bearing_with_spaces(tmp_path, content):
+    assert host.read(save(tmp_path, content)).components["ew"].azimuth_deg == 250
+
+
+def test_fortran_leaves_the_zero_out_of_csmips_seconds(tmp_path):
+    record = host.read(save(tmp_path, csmip_1(NS, time="Start time:  1/02/20, 03:04:  .5 UTC")))
+    assert record.start_utc == START - timedelta(seconds=5)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [esm(np.zeros(400), DURATION_S=2), cosmos(np.zeros(200), reals={62: 20})],
+    ids=range(2),
+)
+def test_a_duration_that_disagrees_with_the_step_is_told(tmp_path, content):
+    (note,) = host.read(save(tmp_path, content)).notes
+    assert "says 2 s" in note and "lasts 4 s" in note
 
 
 def test_positive_numbers_that_fill_their_fields(tmp_path):
@@ -244,10 +270,11 @@ def test_a_faulty_file_is_refused_with_its_cause(tmp_path, content, cause):
     [
         esm(NS, **{START_KEY: "20201340_030405"}),
         csmip_1(NS, time="Start time: 13/40/20, 03:04: 5.5 UTC"),
+        csmip_1(NS, time="Start time:  1/02/20, 03:04: 5.5 AKST"),
         cosmos(NS, {42: 13}),
         cwa(start=": 2020/13/40-03:04:05"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_an_impossible_start_gives_a_note_and_no_time(tmp_path, content):
     record = host.read(save(tmp_path, content))

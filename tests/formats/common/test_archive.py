@@ -42,6 +42,13 @@ def test_the_most_processed_volume_is_read(tmp_path):
     assert_samples(host.read(path / "station.zip" / "a.V1"), {"ns": NS * 2}, within_gal=1e-3)
 
 
+def test_esms_processed_record_is_read_and_not_its_raw_one(tmp_path):
+    files = {"x.asc": esm(NS * 2, PROCESSING="none"), "c.asc": esm(NS, PROCESSING="manual")}
+    path = save(tmp_path, zipped(files), "quake.zip")
+    assert_samples(host.read(path), {"ns": NS})
+    assert [each["error"] for each in host.analyze_files(path)] == [None, None]
+
+
 def test_many_stations_are_listed_chosen_or_tabulated(tmp_path):
     path = save(tmp_path, zipped(station("A") | station("B") | EXTRAS), "quake.zip")
     assert "6 channels" in refusal(path) and "--table" in refusal(path)
