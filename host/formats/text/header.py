@@ -1,6 +1,7 @@
 """Which of the lines above a table's rows plainly label its columns."""
 
 import re
+from itertools import pairwise, starmap
 
 from host.formats.common.units import parse_unit
 from host.formats.text.cells import NUMERIC, Dialect, is_comment, uncommented
@@ -66,7 +67,7 @@ def _labels(line: str, dialect: Dialect, width: int, is_adjacent: bool) -> list[
     if is_separated:
         return labels if known or is_adjacent else []
     # Any sentence of the right length can be split at its spaces, so more is asked of it.
-    if re.search(r"(?i)units?\s*:", line):
+    if re.search(r"(?i)units?\s*:", line) or any(starmap(_is_one_phrase, pairwise(labels))):
         return []
     if all(label.is_known and not label.has_other_words for label in labels):
         return labels
@@ -77,6 +78,14 @@ def _labels(line: str, dialect: Dialect, width: int, is_adjacent: bool) -> list[
         not dialect.separator and (has_time_first or known == 0 < width - 1)
     )
     return labels if is_likely and is_adjacent and ":" not in line else []
+
+
+def _is_one_phrase(first: Label, second: Label) -> bool:
+    """As `acc in` and `NS (gal)` are, but neither `time gal` nor `gal gal`."""
+    names_samples = first.is_directed or first.meaning == "acceleration"
+    is_its_unit = second.meaning == "acceleration" and _is_units([second])
+    is_link = second.text.lower() in ("in", "of")
+    return names_samples and not _is_units([first]) and (is_its_unit or is_link)
 
 
 def _respaced(line: str, width: int) -> list[str]:

@@ -141,7 +141,9 @@ def _direction(layout: Layout, label: Label, series: Series) -> Direction:
 
 def _unit(layout: Layout, label: Label, quantity: str) -> Unit | None:
     """The column's own unit, else the one that a title gives for all."""
-    unit = label.unit if label.unit or label.has_strange_unit else titles.stated_unit(layout.titles)
+    unit = label.unit
+    if not (unit or label.has_strange_unit):
+        unit = titles.stated_unit(layout.titles) or titles.table_label(layout.titles).unit
     if unit and unit.quantity not in (quantity, "counts"):
         raise layout.source.error(f"'{label.text}' is in {unit.name}, no unit of {quantity}")
     return unit

@@ -2,10 +2,12 @@
 
 import re
 
-from host.formats.common.directions import UNNAMED, Direction, parse_direction
+from host.formats.common.directions import Direction, parse_direction
 from host.formats.common.numbers import NUMBER, parse_number
 from host.formats.common.units import Unit, folded, parse_unit
+from host.formats.text.labels import Label, parse_labels
 
+_MOST_TITLES = 100
 _IS = r"\s*[:=,;\t]\s*"
 _VALUE = rf"([0-9]+,[0-9]+|{NUMBER})"
 _FACTS = {
@@ -33,9 +35,17 @@ def states_a_fact(title: str) -> bool:
     return any(stated([title], fact) for fact in _FACTS) or bool(stated_unit([title]))
 
 
+def table_label(titles: list[str]) -> Label:
+    """A title that is nothing but a label, such as `UD (gal)` or `Acceleration (g)`."""
+    worded = (title for title in titles[:_MOST_TITLES] if re.search(r"[^\W\d]{2}", title))
+    labels = (parse_labels([title], is_sentence=True)[0] for title in worded)
+    pure = (each for each in labels if each.is_known and not each.has_other_words)
+    return next((each for each in pure if each.meaning in ("", "acceleration")), Label())
+
+
 def stated_direction(titles: list[str]) -> Direction:
     fact = stated(titles, "direction")
-    return parse_direction(fact[1].upper()) if fact else UNNAMED
+    return parse_direction(fact[1].upper()) if fact else table_label(titles).direction
 
 
 def stated_station(titles: list[str]) -> str:

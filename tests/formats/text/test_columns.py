@@ -178,6 +178,16 @@ def test_a_title_just_above_one_column_may_label_it(tmp_path, title, name):
     assert_samples(host.read(save(tmp_path, table(title, NS)), rate_hz=100), {name: NS})
 
 
+def test_a_title_that_is_one_label_is_that_of_the_whole_table(tmp_path):
+    vertical = save(tmp_path, table("UD (m/s2)", T, UD / 100))
+    assert_samples(host.read(vertical, rate_hz=100), {"ud": UD})
+    assert "is in m/s2" in refusal(vertical, rate_hz=100, units="gal")
+    rows = "".join(f"{ns} {ew} {ud}\n" for ns, ew, ud in zip(NS, EW, UD, strict=True))
+    for title in ("% acc in gal", "Ground acceleration (gal)"):
+        record = host.read(save(tmp_path, f"{title}\n{rows}"), rate_hz=100)
+        assert_samples(record, {"ns": NS, "ew": EW, "ud": UD})
+
+
 def test_a_title_of_two_words_does_not_label_two_columns(tmp_path):
     text = table("Acceleration record", T, NS).replace(",", " ")
     assert_samples(host.read(save(tmp_path, text), **BOTH), {"ns": NS})
