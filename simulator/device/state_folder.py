@@ -121,5 +121,5 @@ def _explain(error: OSError) -> str:
     if isinstance(error, BlockingIOError):
         return "another simulator is using this state folder; stop it, or use its port"
     if isinstance(error, FileExistsError):
-        return "cannot be a state folder: it is a file"
+        return "cannot be a state folder: it is a file, or a link that leads nowhere"
     return f"cannot be a state folder: {error.strerror}"

@@ -153,11 +153,12 @@ class Messages:
             for each in present["still_operated"]
         )
         unknown = ", ".join(present["unknown"])
+        start_utc = (earthquake.get("building") or {}).get("start_utc") or earthquake["start_utc"]
         self._send(
             "reports",
             "critical" if earthquake["verdict"] == "inspect" else severity,
             f"report-{earthquake['name']}",
-            say("Report of the earthquake recorded from {}", words.time(earthquake["start_utc"])),
+            say("Report of the earthquake recorded from {}", words.time(start_utc)),
             *findings,
             say("The highest alert level was {}.", level),
             operated and say("Still operated: {}.", operated),
