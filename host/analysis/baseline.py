@@ -21,7 +21,7 @@ BASELINE_S = 10.0
 #: Of the range of the samples.
 SLIGHT_OFFSET = 0.025
 _BLOCK, _JUMPS_IN_BLOCK = 32, 4
-_SLOW_HZ = 4
+_SLOW_HZ, _SMOOTH_S = 4, 0.2
 
 
 def steadied(record: Record, *, remove_mean: bool = False) -> Record:
@@ -46,7 +46,9 @@ def steadied(record: Record, *, remove_mean: bool = False) -> Record:
                 f"{name} shifts by {drift_gal:.3g} gal and stays there, as after a tilt; that is "
                 "no shaking, so it was levelled"
             )
-            acc = acc - _running_median(acc, rate_hz)
+            # Beside a step, the median of noisy samples is off by as much as their noise.
+            smooth = scipy.ndimage.uniform_filter1d(acc, round(_SMOOTH_S * rate_hz) | 1)
+            acc = acc - _running_median(smooth, rate_hz)
         components[name] = replace(component, acc_gal=acc)
     record = replace(record, components=components, notes=tuple(notes))
     return _without_offsets(record, remove_mean)

@@ -23,6 +23,7 @@ NO_SHAKING = {
     "tilt over a second": (170 * np.clip(T - 15, 0, 1), "shifts by"),
     "turned over and back": (981 * np.clip(8 - abs(T - 20), 0, 1), "shifts by"),
     "settling": (981 + 20 * np.exp(-T / 2), "shifts by"),
+    "step in noise": (30.0 * (T > 15) + np.random.default_rng(1).normal(0, 3, len(T)), "shifts by"),
     "drift": (2 * T, "shifts by"),
 }
 
