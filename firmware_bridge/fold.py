@@ -13,6 +13,7 @@ from onboard import figures
 
 #: The modules of numbers. No firmware may use their names for anything else.
 TABLES = {"protocol": protocol, "layout": layout, "notes": notes, "figures": figures}
+_FOR_TYPES = "\nTYPE_CHECKING = False\nif TYPE_CHECKING:\n"
 
 
 def imported_figures(nodes: list[ast.AST]) -> set[str]:
@@ -40,6 +41,8 @@ def fold(source: str) -> str:
                 value = getattr(TABLES[table], name, None)
                 if type(value) is int and node.lineno == node.end_lineno:
                     found.append((node.lineno - 1, node.col_offset, node.end_col_offset, value))
+    if source.count("TYPE_CHECKING") == 2:  # The compiler then leaves the block out: 5 KB in all.
+        source = source.replace(_FOR_TYPES, "\n\nif False:\n")
     lines = source.encode().split(b"\n")  # Columns count bytes.
     for row, start, end, value in sorted(found, reverse=True):
         lines[row] = lines[row][:start] + b"(%d)" % value + lines[row][end:]

@@ -1,8 +1,9 @@
-"""Padding a .mpy file (version 6) so that its kernels can run where they lie in the flash."""
+"""Placing .mpy files (version 6) so that their kernels can run where they lie in the flash."""
 
 import io
 from collections.abc import Iterator
 
+_BLOCK_BYTES = 4096
 _HEADER_BYTES = 4
 _NATIVE, _VIPER = 1, 2
 _HAS_CHILDREN = 4
@@ -11,10 +12,41 @@ _STR, _BYTES, _TUPLE = 5, 6, 10
 _LEADING_ZERO = b"\x80"
 
 
+def lay_out(modules: dict[str, bytes], start: int) -> dict[str, bytes]:
+    """The modules in an order in which, if it can be, no kernel spans two of littlefs's blocks."""
+    waiting = sorted(modules, key=lambda name: (-_kernel_bytes(modules[name]), name))
+    placed = {}
+    while waiting:
+        fitting = (n for n in waiting if not _is_split(align_kernels(modules[n], start), start))
+        waiting.remove(name := next(fitting, waiting[0]))
+        placed[name] = align_kernels(modules[name], start)
+        start += len(placed[name])
+    return placed
+
+
+def _kernel_bytes(module: bytes) -> int:
+    return sum(end - code_at for _, code_at, end in _Reader(module).kernels())
+
+
+def _is_split(module: bytes, start: int) -> bool:
+    return any(
+        _block_of(start + code_at) != _block_of(start + end - 1)
+        for _, code_at, end in _Reader(module).kernels()
+    )
+
+
+def _block_of(offset: int) -> int:
+    """Block n begins with one pointer more than n has trailing zero bits (littlefs's SPEC.md)."""
+    block = 0
+    while (offset := offset - _BLOCK_BYTES + 4 * (block & -block).bit_length()) >= 0:
+        block += 1
+    return block
+
+
 def align_kernels(module: bytes, start: int) -> bytes:
     """The same module, to be stored at `start`, with each viper function on a multiple of 4."""
     padded, copied = bytearray(), 0
-    for length_at, code_at in _Reader(module).kernels():
+    for length_at, code_at, _ in _Reader(module).kernels():
         padded += module[copied:length_at]
         padded += _LEADING_ZERO * (-(start + len(padded) + code_at - length_at) % 4)
         copied = length_at
@@ -24,8 +56,8 @@ def align_kernels(module: bytes, start: int) -> bytes:
 class _Reader(io.BytesIO):
     """MicroPython's py/persistentcode.c has the format."""
 
-    def kernels(self) -> Iterator[tuple[int, int]]:
-        """For each, where its length and its code begin."""
+    def kernels(self) -> Iterator[tuple[int, int, int]]:
+        """For each, where its length and its code begin, and where that ends."""
         if self.seek(_HEADER_BYTES) == len(self.getvalue()):
             return
         names, constants = self._number(), self._number()
@@ -50,10 +82,10 @@ class _Reader(io.BytesIO):
         elif kind >= _STR:
             self.read(self._number() + (kind in (_STR, _BYTES)))
 
-    def _function(self) -> Iterator[tuple[int, int]]:
+    def _function(self) -> Iterator[tuple[int, int, int]]:
         length_at, head = self.tell(), self._number()
         if head & 3 == _VIPER:
-            yield length_at, self.tell()
+            yield length_at, self.tell(), self.tell() + (head >> 3)
         self.read(head >> 3)
         if head & 3 in (_NATIVE, _VIPER):
             self._number()

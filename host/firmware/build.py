@@ -12,7 +12,7 @@ from typing import Any
 from firmware_bridge import compiler
 from host.errors import BadInput, YureError
 from host.files.atomic import replacing
-from host.firmware.alignment import align_kernels
+from host.firmware.alignment import lay_out
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
@@ -56,14 +56,14 @@ class Build:
 
     def bundle(self) -> bytes:
         """All the modules as the one file that the board's main.py imports from."""
-        modules = {name: data for name, data in sorted(self.files.items()) if name not in SCRIPTS}
+        modules = {name: data for name, data in self.files.items() if name not in SCRIPTS}
         index_bytes = sum(len(f"\n/{name} 00000000") for name in modules) + 1
         head = f"yure-firmware 1 {index_bytes}\n"
         start = len(head) + index_bytes
+        modules = lay_out(modules, start)
         for name, data in modules.items():
             head += f"\n/{name} {start:08}"
-            modules[name] = align_kernels(data, start)
-            start += len(modules[name])
+            start += len(data)
         return f"{head}\n".encode() + b"".join(modules.values())
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from host.errors import BadInput
-from host.firmware import build, transfer
+from host.firmware import alignment, build, transfer
 from tests.support.cli import yure
 from tests.support.parts import ROOT
-from tests.support.pico_flash import built_firmware
+from tests.support.pico_flash import built_firmware, flash_with
 
 
 @pytest.fixture
@@ -46,6 +46,19 @@ def test_the_manifest_describes_exactly_the_files(tmp_path):
 
 def test_the_firmware_leaves_room_for_its_upgrade():
     assert transfer.blocks_to_install(built_firmware()) <= transfer.ROOM_BLOCKS
+
+
+def test_littlefs_stores_each_kernel_in_one_piece_so_that_it_can_run_there():
+    bundle = built_firmware().bundle()
+    flash = flash_with(built_firmware(), b"\xff" * (2 << 20))
+    kernels = [
+        module[start:end]
+        for name, module in built_firmware().files.items()
+        if name.endswith(".mpy")
+        for _, start, end in alignment._Reader(module).kernels()
+    ]
+    assert sum(map(len, kernels)) > len(bundle) / 10
+    assert [len(kernel) for kernel in kernels if kernel not in flash] == []
 
 
 def test_a_copy_of_the_packages_elsewhere_builds_the_same_bytes(tmp_path):
