@@ -6,6 +6,7 @@ import sys
 from array import array
 from collections import OrderedDict
 
+from onboard import design
 from onboard.viper import const, micropython, ptr8, ptr16, ptr32, uint
 
 TYPE_CHECKING = False
@@ -68,24 +69,16 @@ def from_json(data: "Any") -> "dict[str, Any]":
 
 
 def zeros(typecode: str, count: int) -> "array[int]":
-    """An array of "h" or "i". Built from a range, it needs no second copy of itself in RAM."""
-    values = array(typecode, range(count))
-    if typecode == "h":
-        _clear_counts(values, count)
-    else:
-        _clear_words(values, count)
+    """An array of "h" or "i"."""
+    if typecode == "i":
+        return design.zeros(count)
+    values = array("h", range(count))
+    _clear_counts(values, count)
     return values
 
 
 @micropython.viper
 def _clear_counts(target: ptr16, count: int) -> int:
-    for i in range(count):
-        target[i] = 0
-    return 0
-
-
-@micropython.viper
-def _clear_words(target: ptr32, count: int) -> int:
     for i in range(count):
         target[i] = 0
     return 0

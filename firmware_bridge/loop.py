@@ -9,7 +9,7 @@ event, an entry for the log.
 
 from firmware_bridge import VERSION, protocol
 from firmware_bridge.board import Board
-from firmware_bridge.buffers import zeros
+from firmware_bridge.buffers import collect_garbage, zeros
 from firmware_bridge.clock import Clock
 from firmware_bridge.commands.alerting import AlertCommands
 from firmware_bridge.commands.guard import Guard
@@ -52,6 +52,8 @@ class Firmware:
         self.alert = alert = startup.alert
         self.state = state = startup.state
         self._path, disk = alert.path, startup.disk
+        collect_garbage()  # The index is the largest piece that is still to come.
+        self.store = store = EventStore(disk, state, board.store_bytes, board.store_block_bytes)
         state.boot += 1
         state.unsaved = True
         #: The state as the protocol sends it. Its stamp is the clock.
@@ -65,7 +67,6 @@ class Firmware:
         memory = PretriggerMemory(disk.chunk)
         self._reader = reader = QueueReader(alert, clock, memory, errors.note)
         self.schedule = schedule = EventSchedule(alert, memory, clock, state)
-        self.store = store = EventStore(disk, state, board.store_bytes, board.store_block_bytes)
         writer = EventWriter(disk, store, memory, schedule, words, board.serial)
         jobs = (  # In the order in which they matter.
             startup.mark.save_if_due,
@@ -95,7 +96,7 @@ class Firmware:
             maintenance,
             StatusCommands(alert, clock, sensor, memory, store, state, log),
             StoredCommands(store, schedule, flash, log, words),
-            SettingsCommands(alert, reader, selftest, disk, log, words),
+            SettingsCommands(alert, reader, memory, schedule, selftest, disk, log, words),
         )
         requests = Requests(
             link, guard, reader, flash, errors, board.ticks_ms, disk.chunk, commands

@@ -7,7 +7,7 @@ c and the stiffness k are small numbers that keep their precision.
 
 from array import array
 
-from onboard.viper import const, micropython
+from onboard.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +20,17 @@ _LARGEST_FACTOR = const(448)
 
 
 def zeros(count: int) -> "array[int]":
-    return array("i", bytes(4 * count))
+    """Built from a range, it needs no second copy of itself in RAM."""
+    values = array("i", range(count))
+    _clear(values, count)
+    return values
+
+
+@micropython.viper
+def _clear(target: ptr32, count: int) -> int:
+    for i in range(count):
+        target[i] = 0
+    return 0
 
 
 def store(target: "array[int]", at: int, values: "Sequence[int]") -> None:

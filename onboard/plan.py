@@ -36,10 +36,9 @@ class Plan:
             self.bank: array[int] = running.bank
             self.screen: Screen | None = running.screen
         else:
+            self.bank = bank.allocate()
             self.screen = Screen(settings) if settings.screen else None
             self.channels = ground.at_rest(settings)
-            self.bank = bank.allocate()
-            bank.put_at_rest(self.bank, rate_hz)
         self.limits = maxima.alert_limits(settings.alert_steps_mgal, settings.alert_uses_class)
         self.hold_s = max(settings.alert_hold_s, 1)
         kept = running.measures if running and not self.blinds else None
@@ -48,20 +47,29 @@ class Plan:
         self.structures: list[tuple[int, array[int], tuple[int, ...]]] = []
         #: The figures of the structures that change or go.
         self.forgotten: list[int] = []
-        self._plan_structures(settings, running.structures if running else [])
+        fresh = self._plan_structures(settings, running.structures if running else [])
+        # Last, or its litter would scatter all of the above over a board's heap.
+        for state, (period_ms, damping_milli) in fresh:
+            structures.tune(state, period_ms, damping_milli, rate_hz)
+        if self.blinds:
+            bank.put_at_rest(self.bank, rate_hz)
 
     def _plan_structures(
         self, settings: ChainSettings, running: "list[tuple[int, array[int], tuple[int, ...]]]"
-    ) -> None:
+    ) -> "list[tuple[array[int], tuple[int, ...]]]":
+        """Return those that are new."""
         ringing = [] if self.blinds else list(running)
+        fresh = []
         for index, structure in enumerate(settings.structures):
             wanted = tuple(structure)
             kinds = [old[2] for old in ringing]
             if wanted in kinds:
                 state = ringing.pop(kinds.index(wanted))[1]
             else:
-                state = structures.at_rest(wanted[0], wanted[1], settings.rate_hz)
+                state = structures.allocate()
+                fresh.append((state, wanted))
             self.structures.append((STRUCTURE + 3 * index, state, wanted))
         for index, (figure, _, old) in enumerate(running):
             if index >= len(self.structures) or self.structures[index][2] != old:
                 self.forgotten += [figure, figure + 1, figure + 2]
+        return fresh

@@ -54,17 +54,19 @@ def response_rows(frames_at_200_hz: int) -> "array[int]":
     return design.zeros(frames_at_200_hz * 2 * RESPONSE_ROW_BYTES // 4)
 
 
-def at_rest(period_ms: int, damping_milli: int, rate_hz: int) -> "array[int]":
+def allocate() -> "array[int]":
     """A structure: a record for ns and one for ew."""
+    return design.zeros(2 * _RECORD)
+
+
+def tune(structure: "array[int]", period_ms: int, damping_milli: int, rate_hz: int) -> None:
     stiffness, damping, angle = design.oscillator(period_ms, damping_milli, _STEP_HZ)
     gain = design.headroom(angle, design.ONE)
     to_sd = (design.ONE << 80) // (angle * angle * _STEP_HZ * 32 << gain)
     scaled = design.mantissa(stiffness << gain, 15) + design.mantissa(to_sd, 16)
     coefficients = scaled + (design.fixed(damping << gain, 15), gain, _STEP_HZ // rate_hz >> 1)
-    structure = design.zeros(2 * _RECORD)
     design.store(structure, _STIFFNESS, coefficients)
     design.store(structure, _RECORD + _STIFFNESS, coefficients)
-    return structure
 
 
 def stop_ringing(structure: "array[int]", channel: int) -> None:

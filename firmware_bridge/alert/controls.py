@@ -25,7 +25,6 @@ class AlertPlan:
 
     def __init__(self, path: AlertPath, settings: Settings, running: Settings) -> None:
         self.settings = settings
-        self.chain = path.chain.prepare(rules.chain_settings(settings))
         self.trigger = rules.trigger_settings(settings)
         #: Under a new mounting, no rest level is known any more.
         self.remounts = rules.mounting(settings) != rules.mounting(running)
@@ -33,6 +32,7 @@ class AlertPlan:
         self.relays = relay_rules(settings)
         self.block_frames: int = settings["sampling.rate_hz"] // BLOCKS_PER_SECOND
         self.trigger_class: int = settings["trigger.long_period_class"]
+        self.chain = path.chain.prepare(rules.chain_settings(settings))  # Last, for its litter.
 
 
 def _followed_structures(settings: Settings) -> "set[tuple[int, int]]":

@@ -22,7 +22,7 @@ from firmware_bridge.board import (
     TICKS_MASK,
     Board,
 )
-from firmware_bridge.buffers import zeros
+from firmware_bridge.buffers import collect_garbage, zeros
 from firmware_bridge.settings import Settings, rules
 from onboard import figures
 from onboard.mounting import Mounting
@@ -38,11 +38,12 @@ _STALL_MS = const(5000)
 class AlertPath:
     def __init__(self, board: Board, settings: Settings) -> None:
         self.board = board
+        self.queue = BlockQueue()  # First, as building the chain leaves the heap in small pieces.
         self.chain = onboard.Pipeline(rules.chain_settings(settings))
+        collect_garbage()
         self.trigger = onboard.Trigger(rules.trigger_settings(settings))
         self.relays = Relays(self.chain, relay_rules(settings))
         self.calibration = CalibrationStep(board)
-        self.queue = BlockQueue()
         self.block_frames: int = settings["sampling.rate_hz"] * _BLOCK_MS // 1000
         self.trigger_class: int = settings["trigger.long_period_class"]
         self.commanded_blocks = 0

@@ -6,6 +6,8 @@ from firmware_bridge.buffers import collect_garbage
 from firmware_bridge.commands.fields import integer
 from firmware_bridge.health.selftest import SelfTest
 from firmware_bridge.protocol import Refusal
+from firmware_bridge.recording.events import EventSchedule
+from firmware_bridge.recording.pretrigger import PretriggerMemory
 from firmware_bridge.recording.reader import QueueReader
 from firmware_bridge.settings import Settings, rules
 from firmware_bridge.storage.disk import Disk
@@ -24,12 +26,15 @@ class SettingsCommands:
         self,
         alert: AlertControls,
         reader: QueueReader,
+        memory: PretriggerMemory,
+        schedule: EventSchedule,
         selftest: SelfTest,
         disk: Disk,
         log: Log,
         words: "array[int]",
     ) -> None:
         self._alert, self._reader, self._selftest = alert, reader, selftest
+        self._memory, self._schedule = memory, schedule
         self._disk, self._log, self._words = disk, log, words
         self._staged: Settings | None = None
         self._next_part = (b"", 0)
@@ -70,8 +75,20 @@ class SettingsCommands:
         if not keys and not alert.path.faults & protocol.FAULT_SETTINGS:
             return {"changed": 0}
         yield
-        collect_garbage()
-        plan = AlertPlan(alert.path, settings, alert.settings)
+        borrows = False
+        try:
+            collect_garbage()
+            plan = AlertPlan(alert.path, settings, alert.settings)
+        except MemoryError:
+            borrows = True
+        if borrows:  # The pre-trigger memory has all the heap that was free.
+            self._schedule.require_calm()
+            self._memory.release()
+            try:
+                collect_garbage()
+                plan = AlertPlan(alert.path, settings, alert.settings)
+            finally:
+                self._memory.allocate()
         yield
         needs_calm = alert.would_blind(plan) and not force
         self._require_moment(needs_calm)
@@ -80,6 +97,9 @@ class SettingsCommands:
         commit_settings(self._disk)
         while not alert.apply(plan):
             self._reader.catch_up()
+        if borrows and not self._schedule.unwritten:  # Now that the old chain is gone.
+            self._memory.release()
+            self._memory.allocate()
         alert.report_faults(protocol.FAULT_SETTINGS, 0)
         self._reader.catch_up()
         self._log.note("settings", count=len(keys), values={key: settings[key] for key in keys[:6]})

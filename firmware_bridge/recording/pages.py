@@ -2,7 +2,11 @@
 
 from onboard.viper import const, micropython, ptr8, uint
 
-PAGE_BYTES = const(256)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+PAGE_BYTES = const(128)
 
 
 @micropython.viper
@@ -38,17 +42,21 @@ class PagedRing:
     """Positions count modulo its length."""
 
     def __init__(self) -> None:
-        self._pages: list[bytearray] = []
+        self._pages: list[Any] = []
 
     def __len__(self) -> int:
         return PAGE_BYTES * len(self._pages)
+
+    def add_piece(self, piece: bytearray) -> None:
+        for start in range(0, len(piece), PAGE_BYTES):
+            self._pages.append(memoryview(piece)[start : start + PAGE_BYTES])
 
     def grow_to(self, size_bytes: int) -> None:
         """Only before the first write. After a MemoryError it keeps the pages that it got."""
         while len(self) < size_bytes:
             self._pages.append(bytearray(PAGE_BYTES))
 
-    def _page(self, position: int) -> bytearray:
+    def _page(self, position: int) -> "Any":
         return self._pages[position // PAGE_BYTES % len(self._pages)]
 
     def write(self, position: int, source: bytearray, count: int) -> None:

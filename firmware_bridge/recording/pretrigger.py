@@ -23,7 +23,7 @@ _FULL_BYTES = const(_SECONDS * _SECOND_BYTES)
 _LEAST_BYTES = const(6 * _SECOND_BYTES)
 #: What must stay free for requests, open files and eight watched structures.
 _HEAP_RESERVE_BYTES = const(34_000)
-_ONE_PIECE_BYTES = const(5000)
+_ONE_PIECE_BYTES = const(40 * 128)
 #: What the heap takes for a page besides its bytes.
 _PAGE_EXTRA_BYTES = const(24)
 
@@ -33,6 +33,15 @@ _LENGTH = const(1)
 _FRAMES = const(2)
 _LOST = const(3)
 _ROW = const(4)
+
+
+def _largest_piece() -> bytearray:
+    for size in range(_ONE_PIECE_BYTES, 0, -4 * PAGE_BYTES):
+        try:
+            return bytearray(size)
+        except MemoryError:
+            pass
+    return bytearray()
 
 
 class PretriggerMemory:
@@ -51,17 +60,23 @@ class PretriggerMemory:
         #: Counts the frames, and wraps.
         self.position = 0
 
+    def release(self) -> None:
+        """Forget the past, and give its heap back. `allocate` must come before the next push."""
+        self.coded = PagedRing()
+        self.frames = self.open_frames
+        self._count = self._end = self._free = 0
+
     def allocate(self) -> None:
         """Take what the heap can spare, once all else is built."""
         size = _FULL_BYTES
         if ON_MICROPYTHON:
             gc.collect()
             pages = (gc.mem_free() - _HEAP_RESERVE_BYTES) // (PAGE_BYTES + _PAGE_EXTRA_BYTES)
-            size = min(size, pages * PAGE_BYTES)
-        self.coded.grow_to(_LEAST_BYTES)
+            size = max(min(size, pages * PAGE_BYTES), _LEAST_BYTES)
+            # A free piece is soon broken up, but this one is whole when `release` gives it back.
+            self.coded.add_piece(_largest_piece())
+        _spare = _largest_piece()  # Held meanwhile, or only crumbs might be left for requests.
         try:
-            # Held meanwhile, or the reserve might be all crumbs, and no file could ever be opened.
-            _spare = bytearray(_ONE_PIECE_BYTES)
             self.coded.grow_to(size)
         except MemoryError:
             pass

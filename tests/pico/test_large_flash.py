@@ -6,8 +6,8 @@ import pytest
 from emulator.ground import GROUNDS
 from emulator.pico import bare_flash
 from tests.support.cli import yure
-from tests.support.pico import emulated, recorder_on, require_pico, usb_port
-from tests.support.pico_trials import BRIEF_ALERTS, rumble, with_copies_of_event_1
+from tests.support.pico import cycle_power, emulated, recorder_on, require_pico, usb_port
+from tests.support.pico_trials import BRIEF_ALERTS, HEAVIEST, rumble, with_copies_of_event_1
 
 pytestmark = pytest.mark.slow
 
@@ -46,4 +46,10 @@ def test_a_full_store_takes_an_earthquake_from_the_start_and_outlives_an_upgrade
         with recorder_on(pico) as recorder:
             assert recorder.status()["storage"] == status["storage"]
             assert (recorder.download(401).counts == event.counts).all()
+            recorder.configure(HEAVIEST)
         assert [start.cause for start in pico.starts] == ["power", "reset", "reset"]
+
+        cycle_power(pico)
+        pico.run(9)
+        with recorder_on(pico) as recorder:
+            assert recorder.status()["health"]["faults"] == []

@@ -11,6 +11,7 @@ from simulator import Motion
 from tests.support.cli import yure
 from tests.support.parts import record_path
 from tests.support.pico import (
+    cycle_power,
     edges_s,
     emulated,
     installed_flash,
@@ -22,7 +23,15 @@ from tests.support.pico import (
     usb_port,
 )
 from tests.support.pico_flash import built_firmware, changed_build, flash_with, with_main
-from tests.support.pico_trials import crowded_flash, flooding, jolt, junk, requests, rumble
+from tests.support.pico_trials import (
+    HEAVIEST,
+    crowded_flash,
+    flooding,
+    jolt,
+    junk,
+    requests,
+    rumble,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -184,6 +193,22 @@ def test_it_alerts_within_2_s_of_the_powers_return_in_mid_shaking(sensor):
         pico.shake(Motion.from_arrays(120 * np.sin(2 * np.pi * 2 * times_s), 200))
         assert pico.run_until(lambda: is_high(pico, "relay2"), 2)
     print(edges_s(pico, "relay1"), edges_s(pico, "relay2"))
+
+
+@pytest.mark.parametrize("sensor", GROUNDS)
+def test_the_heaviest_settings_fit_the_heap_to_be_made_started_with_and_changed(sensor):
+    with emulated(crowded_flash(sensor), GROUNDS[sensor]()) as pico:
+        with recorder_on(pico) as recorder:
+            recorder.configure(HEAVIEST)
+        cycle_power(pico)
+        with recorder_on(pico) as recorder:
+            for rate_hz in (100, 200):
+                recorder.configure({"sampling.rate_hz": rate_hz})
+            recorder.wait_until_settled()
+            event = recorder.download(recorder.trigger(1, wait=True))
+            assert event.summary["complete"] and not event.summary["lost_frames"]
+            assert recorder.status()["health"]["faults"] == []
+        assert len(pico.starts) == 2
 
 
 def test_a_start_that_fails_in_an_earthquake_alerts_until_that_is_over():

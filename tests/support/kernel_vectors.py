@@ -69,7 +69,8 @@ def _bank(rate_hz):
 def _structures(rate_hz):
     words, rows = [], structures.response_rows(FRAMES * 200 // rate_hz)
     for period_ms, damping_milli in STRUCTURES:
-        state = structures.at_rest(period_ms, damping_milli, rate_hz)
+        state = structures.allocate()
+        structures.tune(state, period_ms, damping_milli, rate_hz)
         structures.respond(state, FRAMES, motion(), rows)
         words += list(rows)
     return words

@@ -18,6 +18,18 @@ from tests.support.pico_flash import store_files, write
 
 #: A jolt then alerts for one second only, and a trial need not wait for the one before it.
 BRIEF_ALERTS = {"alert.hold_s": 1, "alert.uses_class": False, "event.post_s": 2}
+#: All that takes RAM. With the ADXL355's own mounting, this one is turned by 180°.
+HEAVIEST = {
+    **{f"structure.{n}.period_s": n / 2 for n in range(1, 9)},
+    **{f"structure.{n}.name": f"Tower number {n}" for n in range(1, 9)},
+    **{f"relay.{n}.source": name for n, name in enumerate(("p_wave", "pd", "si", "cav"), 1)},
+    **{f"relay.{n}.threshold": 5 for n in range(1, 5)},
+    **{f"relay.{n}.name": f"Gas valve {n}" for n in range(1, 5)},
+    **{f"trigger.{channel}.sta_lta_ratio": 4 for channel in ("ns", "ew", "ud")},
+    "mounting.x": "south",
+    "mounting.y": "east",
+    "board.uart.protocol": "modbus",
+}
 
 
 @cache

@@ -12,7 +12,7 @@ from machine import Pin
 from firmware_bridge.board import INPUT_BUTTON, INPUT_RESET, INPUT_TEST, Board
 from firmware_bridge.ports.pico import programs, wiring
 from firmware_bridge.ports.pico.decimator import LEAD_CONVERSIONS, Decimator
-from firmware_bridge.ports.pico.flash import BLOCK_BYTES, StoreFlash
+from firmware_bridge.ports.pico.flash import BLOCK_BYTES, PICO_BLOCKS, StoreFlash
 from firmware_bridge.ports.pico.line import Line
 from firmware_bridge.ports.pico.pins import contact, drive, output
 from firmware_bridge.ports.pico.sensor import Sensor
@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 
 # For littlefs's folders and spare blocks, the settings, the log and the list of lost events.
 _RESERVED_BLOCKS = const(56)
-# Of what a board has beyond a Pico's blocks, an eighth and at most 64 hold its longer folder.
-_PICO_BLOCKS = const(272)
 
 # Half a block. The timer starts with the sampling, so every other tick finds a block just complete.
 _TURN_MS = const(25)
@@ -54,7 +52,8 @@ class Pico(Board):
 
     def __init__(self, flash: StoreFlash, watchdog: machine.WDT, cause: str) -> None:
         self.serial = binascii.hexlify(machine.unique_id()).decode().upper()
-        reserved = _RESERVED_BLOCKS + min((flash.blocks - _PICO_BLOCKS) // 8, 64)
+        # A larger store has a longer folder of events.
+        reserved = _RESERVED_BLOCKS + min((flash.blocks - PICO_BLOCKS) // 8, 64)
         self.store_bytes = (flash.blocks - reserved) * BLOCK_BYTES
         self._flash = flash
         self._watchdog = watchdog

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from typing import Any
 
 BLOCK_BYTES = const(4096)
+#: Of a Pico's store. Other boards may have more.
+PICO_BLOCKS = const(272)
 _PROGRAM_BLOCKS = const(80)
 _BLOCK_COUNT = const(4)
 _ERASE = const(6)

@@ -14,8 +14,12 @@ import micropython
 import vfs
 from micropython import const
 
-from firmware_bridge.ports.pico.flash import StoreFlash
+from firmware_bridge.ports.pico.flash import PICO_BLOCKS, StoreFlash
 from firmware_bridge.ports.pico.usb import host_is_awake
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 _STATE = 0x4005800C
 _SHORT_RUNS = 0x40058010
@@ -43,6 +47,9 @@ _ENUMERATED_MS = const(500)
 _UNATTENDED_MS = const(600_000)
 # With more between collections, what is built would be scattered over the whole heap.
 _LITTER_BYTES = const(50_000)
+# What is built still leaves it in small pieces. So large ones are held back: for MicroPython's table
+# of names, which grows by 1280 entries at once, for `InPlace`, and for a larger store's index.
+_PIECE_BYTES = const(9100)
 _CRASH_FILE = "crash"
 
 
@@ -123,14 +130,27 @@ def _import(*names: str) -> None:
         __import__(name)
 
 
-def _load_the_rest() -> None:
+def _with_room(pieces: "list[bytearray]", make: "Any", *arguments: object) -> "Any":
+    """Each time that the heap has no piece large enough, give it one of these and try again."""
+    while True:
+        try:
+            return make(*arguments)
+        except MemoryError:
+            if not pieces:
+                raise
+            del pieces[-1]
+
+
+def _load_the_rest(pieces: "list[bytearray]", has_modbus: bool) -> None:
     """In portions, so that each fills the room that those before it have given back."""
+    _with_room(pieces, __import__, "firmware_bridge.ports.pico.in_place")
     from firmware_bridge.ports.pico.in_place import InPlace
 
-    in_place = InPlace()
-    for name in _PORTIONS:
+    in_place = _with_room(pieces, InPlace)
+    for name in _PORTIONS + ("modbus.rtu",) * has_modbus:
         in_place.move_loaded_modules()
-        __import__("firmware_bridge." + name)
+        _with_room(pieces, __import__, "firmware_bridge." + name)
+    pieces.clear()
     in_place.move_loaded_modules()
     del sys.modules[InPlace.__module__]  # Its own code takes 3 KB.
     delattr(sys.modules["firmware_bridge.ports.pico"], "in_place")
@@ -143,12 +163,13 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: b
     from firmware_bridge.startup import Startup
 
     gc.collect()
+    pieces = [bytearray(_PIECE_BYTES) for _ in range(2 if flash.blocks == PICO_BLOCKS else 3)]
     gc.threshold(_LITTER_BYTES)
     board = Pico(flash, watchdog, cause)
-    startup = Startup(board, samples_early=True)  # The timer now alerts, while the rest loads.
+    startup = _with_room(pieces, Startup, board, True)  # The timer now alerts.
     gc.threshold(-1)
     try:
-        _load_the_rest()
+        _load_the_rest(pieces, board.modbus is not None)
         from firmware_bridge.loop import Firmware
 
         gc.threshold(_LITTER_BYTES)
