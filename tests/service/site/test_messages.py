@@ -71,6 +71,16 @@ def test_an_episode_and_its_rises_are_told_once_and_an_aftershock_again(tower):
     assert "found later" in tower.sent[-1]["body"]
 
 
+@pytest.mark.parametrize(
+    ("building", "told"), [(None, "10"), ({"start_utc": "2026-01-01T00:00:12Z"}, "12")]
+)
+def test_a_report_is_announced_by_the_time_that_heads_it(tower, building, told):
+    earthquake = {"name": "a", "start_utc": "2026-01-01T00:00:10Z", "building": building}
+    outputs = {"still_operated": [], "unknown": []}
+    tower._messages.tell_report(earthquake | {"alert_level": 1, "verdict": None}, [], outputs)
+    assert tower.titles[0].endswith(f"00:00:{told} UTC")
+
+
 def test_a_relay_without_an_alert_is_told_but_not_a_drill(tower):
     for minute, drill in ((1, True), (2, False), (2, False)):
         tower.wait(6, latched=[1])
