@@ -1,7 +1,7 @@
 """Watches the raw counts for a dead, stuck or drifting channel, a tilt, and lost samples.
 
 Means are in 1/16 counts. Drift is judged on calm windows only, against the first calm level after
-power-up, a change of the sensor's settings, or a passed self-test.
+power-up or a change of the sensor's settings, or against the level at a passed self-test.
 """
 
 from firmware_bridge import protocol
@@ -34,14 +34,14 @@ class _Channel:
     def __init__(self, drift_counts: int, corner_ppm: int) -> None:
         self.limit = 16 * drift_counts
         self._corner_ppm = corner_ppm
-        self.flat_s = 0
-        self.flat_counts = 0
-        self.known = False
-        self._reference = 0
-        self._calm_mean = 0
-        self.shift = 0
-        self.tilt = 0
-        self._integral = 0
+        #: The last second's mean, and whether the one before was close to it.
+        self._mean, self._stands = 0, False
+
+    def accept(self) -> None:
+        """A level that stands counts at once, or a tilt in the next seconds would become it."""
+        self.known = self._stands
+        self._reference = self._calm_mean = self._mean
+        self.flat_s = self.flat_counts = self.shift = self.tilt = self._integral = 0
         self._start_window()
 
     def _start_window(self) -> None:
@@ -53,6 +53,8 @@ class _Channel:
         """Take one second."""
         self.flat_s = self.flat_s + 1 if low == high == self.flat_counts else 0
         self.flat_counts = low
+        # As calm as the first window must be. What a servo then has yet to let go of is no fault.
+        self._mean, self._stands = mean, 16 * abs(mean - self._mean) < self.limit
         if since_shaking and self.known:
             self._integral += mean - self._calm_mean
         self._window_s += 1
@@ -113,13 +115,14 @@ class SensorWatch:
             mounting(settings),
         )
         if sensor != self._sensor:
-            self._corner_ppm, self._drift_counts, _ = sensor
+            self.channels = [_Channel(counts, sensor[0]) for counts in sensor[1]]
             self.accept_position()
         self._sensor, self._settings = sensor, settings
 
     def accept_position(self) -> None:
         """Take the sensor's level from here on as the right one."""
-        self.channels = [_Channel(counts, self._corner_ppm) for counts in self._drift_counts]
+        for channel in self.channels:
+            channel.accept()
         self._since_shaking_s = 0
         self._calm_s = 0
         self._faults = 0

@@ -187,6 +187,15 @@ def test_power_that_returns_on_the_crest_of_a_slow_wave_leaves_no_fault(station,
     assert site.faults() == []
 
 
+@pytest.mark.parametrize("sensor", ["servo", "flat"])
+def test_a_tilt_just_after_a_passed_self_test_is_reported(station, sensor):
+    site = station(sensor=sensor)
+    assert site.recorder.selftest()["passed"]
+    site.sim.inject("tilt", ns_deg=2)
+    site.sim.advance(90)
+    assert "tilt" in site.faults()
+
+
 def test_triggers_do_not_add_up_to_a_tilt(station):
     site = station(BRIEF)
     for _ in range(5):
