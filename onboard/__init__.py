@@ -1,7 +1,7 @@
 """The fixed-point chain: counts in; corrected motion, response maxima and alert level out."""
 
 # Leaves first, as a board's stack has room for only a few imports inside each other.
-from onboard import bank, figures, measures  # noqa: F401
+from onboard import bank, figures  # noqa: F401
 from onboard.screen import glitches, verdicts  # noqa: F401
 
 # isort: split

@@ -1,7 +1,7 @@
 """The measures that run only when a relay asks for them, as lists of kernels for `Pipeline`.
 
-They have no methods, as a call of one costs a board as much as a kernel's work on a frame. Their
-modules are loaded on first use, so one that is off takes neither time nor RAM.
+They have no methods, as a call of one costs a board as much as a kernel's work on a frame. This
+module and theirs load on first use, so one that is off takes neither time nor RAM.
 """
 
 TYPE_CHECKING = False

@@ -2,7 +2,6 @@
 
 from onboard import bank, ground, maxima, structures
 from onboard.figures import STRUCTURE
-from onboard.measures import Measures
 from onboard.mounting import UPRIGHT, Mounting
 from onboard.screen.verdicts import Screen
 from onboard.settings import ChainSettings
@@ -10,6 +9,8 @@ from onboard.settings import ChainSettings
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+
+    from onboard.measures import Measures
 
 
 class Plan:
@@ -41,8 +42,12 @@ class Plan:
             self.channels = ground.at_rest(settings)
         self.limits = maxima.alert_limits(settings.alert_steps_mgal, settings.alert_uses_class)
         self.hold_s = max(settings.alert_hold_s, 1)
-        kept = running.measures if running and not self.blinds else None
-        self.measures: Measures | None = Measures(settings, kept) if settings.measures else None
+        self.measures: Measures | None = None
+        if settings.measures:
+            from onboard import measures
+
+            kept = running.measures if running and not self.blinds else None
+            self.measures = measures.Measures(settings, kept)
         #: Each structure's first figure, its state, and its period and damping.
         self.structures: list[tuple[int, array[int], tuple[int, ...]]] = []
         #: The figures of the structures that change or go.
