@@ -161,6 +161,7 @@ def swing(state: ptr32, w: int, motion: ptr32, steps: ptr32, cells: ptr32) -> in
             row = ptr32(uint(row) + _ROW_BYTES)
             w = (((w & low_bits) * _STEP_S >> 16) + (w >> 16) * _STEP_S) >> 2
             frame_step[_SI] = w
+            frame_step[_SI + 2] = frame_step[_PGD + 2] = 0
             frame_step = ptr32(uint(frame_step) + _STEP_BYTES)
             w += state[_RISE]
             state[_RISE] = w

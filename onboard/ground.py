@@ -151,9 +151,10 @@ def seed_frames_left(channels: "array[int]") -> int:
     return channels[_SEED_TICKS_LEFT] // channels[_TICKS]
 
 
-def fade_in(channels: "array[int]", channel: int, after_restart: bool) -> None:
-    """Let the motion into the integrators over 5 s; after a restart, only from 3 s on."""
-    channels[channel * _RECORD + _FADE_TICKS_LEFT] = _FADE_TICKS + _TRIAL_TICKS * after_restart
+def fade_in(channels: "array[int]", channel: int, from_rest: int) -> None:
+    """Let the motion into the integrators over 5 s: from 1 s on, or 3 s after `put_at_rest`."""
+    wait = _TRIAL_TICKS if from_rest else 200
+    channels[channel * _RECORD + _FADE_TICKS_LEFT] = _FADE_TICKS + wait
 
 
 def end_fade(channels: "array[int]") -> None:

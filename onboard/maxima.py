@@ -38,6 +38,7 @@ SI_COUNT = const(13)
 _SPAN = const(SI_FIRST + SI_COUNT)
 # After the spans that `figures` names comes the running second, when it has been resolved.
 _RUNNING = const(3)
+SCRATCH = const(_RUNNING * _SPAN)
 
 _PLAIN = const(-1)
 _LARGEST = const((1 << 30) - 1)
@@ -61,8 +62,9 @@ def empty_cells() -> "array[int]":
     return cells
 
 
-def empty_spans() -> "array[int]":
-    return design.zeros((_RUNNING + 1) * _SPAN)
+def empty_spans(scratch_words: int = _SPAN) -> "array[int]":
+    """Nothing is kept from word SCRATCH on, so the kernels may work there between two calls."""
+    return design.zeros(SCRATCH + scratch_words)
 
 
 def alert_limits(steps_mgal: "Sequence[int]", uses_class: bool) -> "array[int]":

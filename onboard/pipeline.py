@@ -23,8 +23,8 @@ from onboard.figures import (
 from onboard.ground import ROW_BYTES, correct, follow_offsets
 from onboard.maxima import cell_reaches, grade, track
 from onboard.plan import Plan
-from onboard.screen.kinds import MOVED
-from onboard.screen.swings import SUSPECTS
+from onboard.screen.kinds import MOVED, RETURNING
+from onboard.screen.swings import MOVING, SUSPECTS
 from onboard.screen.verdicts import IN_MOTION, REJECTED, REMOVED, RESTARTS, Screen
 from onboard.settings import ChainSettings
 from onboard.viper import const, micropython, ptr32
@@ -59,6 +59,13 @@ def _count_holds(seconds_held: ptr32, level: int, hold_s: int) -> int:
     return held_level
 
 
+def _sways(cells: "array[int]", least_sva: int) -> bool:
+    for figure in range(SVA, SVA + PERIOD_COUNT):  # noqa: SIM110, as a generator allocates.
+        if cell_reaches(cells, figure, least_sva):
+            return True
+    return False
+
+
 class Pipeline:
     """Only the constructor, `prepare` and `configure` allocate, or refuse settings (ValueError)."""
 
@@ -67,10 +74,10 @@ class Pipeline:
         #: Peaks wait here while a channel is suspect. The kernels write to `_target`.
         self._suspect_cells = maxima.empty_cells()
         self._target = self._cells
-        self._spans = maxima.empty_spans()
+        self._spans = maxima.empty_spans(len(bank.step_rows(_PASS_FRAMES)))
         self._motion = design.zeros(_PASS_FRAMES * ROW_BYTES // 4)
-        self._steps = bank.step_rows(_PASS_FRAMES)
-        self._response = structures.response_rows(_PASS_FRAMES)
+        #: The bank and the structures take turns in it. The bank needs the most.
+        self._scratch = memoryview(self._spans)[maxima.SCRATCH :]
         self._rate_hz = self._frames_to_second = 200
         self._second_just_closed = False
         # For levels 1 to 4, how many more quiet seconds must pass before each may fall.
@@ -122,13 +129,15 @@ class Pipeline:
     def resume(self, rest: "Sequence[int]") -> None:
         """Before the first block, take up what `read_rest` gave, and so be settled at once.
 
+        `kinds.RETURNING` is added to a level that its channel had yet to get back to.
         Without the screen nothing could tell a stale level from motion, so the chain seeds as ever.
         """
         if self._screen:
             for channel in range(3):
-                ground.put_at_rest(self._channels, channel, rest[channel])
+                returning = rest[channel] > RETURNING // 2
+                ground.put_at_rest(self._channels, channel, rest[channel] - returning * RETURNING)
                 ground.fade_in(self._channels, channel, True)
-            self._start_screen(self._screen, True)
+                self._screen.start(channel, ground.rest(self._channels, channel), 1 + returning)
 
     def hold(self, level: int) -> None:
         """Put a level in force for a whole hold, without counting it in the maxima."""
@@ -186,7 +195,8 @@ class Pipeline:
             self._release(screen, seeding)
             if not self.settled():
                 return
-            self._start_screen(screen, False)
+            for channel in range(3):
+                screen.start(channel, ground.rest(self._channels, channel), 0)
             frames = screen.take(screen.counts, 0, 0)
         if not self._frames_to_second % self._pass_frames:
             self._release(screen, frames)
@@ -209,16 +219,12 @@ class Pipeline:
             self._target = self._cells
             maxima.move_cells(self._suspect_cells, self._cells, 1)
 
-    def _start_screen(self, screen: Screen, remembered: bool) -> None:
-        for channel in range(3):
-            screen.start(channel, ground.rest(self._channels, channel), remembered)
-
     @micropython.native
     def _pass(self, counts: "array[int]", first: int, frames: int) -> None:
         cells, motion = self._target, self._motion
         correct(self._channels, first, frames, counts, motion, cells)
         track(cells, PGA_HORIZONTAL, motion, ROW_BYTES, frames)
-        swing(self._bank, frames, motion, self._steps, cells)
+        swing(self._bank, frames, motion, self._scratch, cells)
         if measures := self._measures:
             for kernel, state in measures.on_motion:
                 kernel(state, frames, motion)
@@ -228,17 +234,13 @@ class Pipeline:
 
     def _pass_structures(self, frames: int) -> None:
         for figure, state, _ in self._structures:
-            steps = structures.respond(state, frames, self._motion, self._response)
-            track(self._target, figure, self._response, structures.RESPONSE_ROW_BYTES, steps)
+            steps = structures.respond(state, frames, self._motion, self._scratch)
+            track(self._target, figure, self._scratch, structures.RESPONSE_ROW_BYTES, steps)
 
     def _follow_screen(self, screen: Screen) -> None:
         if screen.age_s < _FADED_IN_S and not screen.verdict:
             ground.end_fade(self._channels)
-        if self._spans[LONG_PERIOD_CLASS]:
-            screen.class_s = 8
-        elif screen.class_s:
-            screen.class_s -= 1
-        screen.slight = self._target is not self._cells and self._suspects_are_slight()
+        screen.slight = self._target is not self._cells and not _sways(self._target, _SLIGHT_SVA)
         if outcome := screen.end_second():
             self._take_outcome(screen, outcome)
 
@@ -250,15 +252,9 @@ class Pipeline:
             if outcome >> channel & RESTARTS:
                 self._put_at_rest(channel, screen.passed_rest(channel))
             if outcome >> channel & IN_MOTION:
-                ground.fade_in(self._channels, channel, False)
+                ground.fade_in(self._channels, channel, outcome >> channel & RESTARTS)
         if outcome & REMOVED:
             self._count_removed(screen.removed)
-
-    def _suspects_are_slight(self) -> bool:
-        for figure in range(SVA, SVA + PERIOD_COUNT):
-            if cell_reaches(self._suspect_cells, figure, _SLIGHT_SVA):
-                return False
-        return True
 
     def _put_at_rest(self, channel: int, rest: int) -> None:
         """Take all that a disturbance has left out of the filters and oscillators."""
@@ -283,8 +279,10 @@ class Pipeline:
             self._held_level = _count_holds(
                 self._seconds_held, self._cells[2 * ALERT_LEVEL], self._hold_s
             )
-        maxima.close_second(self._cells, self._spans)
         screen = self._screen
+        if screen and screen.verdict & MOVING and _sways(self._cells, screen.building_sva()):
+            screen.class_s = 9
+        maxima.close_second(self._cells, self._spans)
         follow_offsets(self._channels, 1 if screen and not screen.verdict else 0)
         if screen and screen.age_s >= 0:
             self._follow_screen(screen)

@@ -11,6 +11,7 @@ from firmware_bridge.recording.reader import Stretch
 from firmware_bridge.settings.rules import mounting
 from firmware_bridge.storage.alert_mark import HELD_SHIFT, LEVEL_SHIFT, SELFTEST_SHIFT, AlertMark
 from firmware_bridge.storage.state import State
+from onboard.screen.kinds import RETURNING
 from onboard.viper import const
 
 #: Each change of the mark costs this much credit, and a second earns one. An alert that rises is
@@ -26,13 +27,24 @@ _REST_AHEAD_S = const(2 * _REST_INTERVAL_S)
 _REST_CHANGE = const(2100)
 
 
+def _worth_keeping(kept: int, before: int, now: int) -> int:
+    """A level that is passing would be stale at once, so that at its end is kept."""
+    end = kept - RETURNING if kept > RETURNING // 2 else kept
+    if abs(now - end) <= _REST_CHANGE:
+        return end
+    if 64 * abs(now - before) < abs(now - end):
+        return now
+    return end + RETURNING if 2 * _REST_CHANGE < abs(now - end) < abs(before - end) else kept
+
+
 class RestartMemory:
     name = "restart memory"
 
     def __init__(self, alert: AlertControls, mark: AlertMark, state: State) -> None:
         self._alert, self._mark, self._state = alert, mark, state
         self._credit_s = _MOST_CREDIT_S
-        self._rest = zeros("i", 3)
+        #: The levels to keep, and then those of the last second.
+        self._rest = zeros("i", 6)
         self._rest_wait_s = 0
         self._settings = alert.settings
 
@@ -46,11 +58,7 @@ class RestartMemory:
                 self._credit_s += 1
             if self._rest_wait_s:
                 self._rest_wait_s -= 1
-            if (
-                self._rest_wait_s <= _REST_AHEAD_S
-                and stretch.note & notes.SETTLED
-                and not self._alert.path.event_triggers
-            ):
+            if stretch.note & notes.SETTLED and not stretch.note & notes.SHAKING:
                 self._keep_rest()
         path = self._alert.path
         # From the path, not from the stretch, which may be seconds old.
@@ -73,13 +81,15 @@ class RestartMemory:
             self._state.latched, self._state.unsaved = new & 15, True
 
     def _keep_rest(self) -> None:
-        rest, kept = self._rest, self._state.rest
+        rest, kept, due = self._rest, self._state.rest, False
         self._alert.read_rest(rest)
         for n in range(3):
-            if not kept or abs(rest[n] - kept[n]) > _REST_CHANGE:
-                self._state.rest, self._state.unsaved = list(rest), True
-                self._rest_wait_s += _REST_INTERVAL_S
-                return
+            now, before = rest[n], rest[3 + n]
+            rest[n], rest[3 + n] = _worth_keeping(kept[n], before, now) if kept else now, now
+            due |= not kept or rest[n] != kept[n]
+        if due and self._rest_wait_s <= _REST_AHEAD_S:
+            self._state.rest, self._state.unsaved = list(rest[:3]), True
+            self._rest_wait_s += _REST_INTERVAL_S
 
     def forget(self) -> None:
         """An orderly stop ends the alert, and the sensor may then be changed. Latches stay."""

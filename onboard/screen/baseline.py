@@ -70,6 +70,17 @@ class Baseline:
         self.slope = 0
         return self.mean(0, seconds)
 
+    def follow_tail(self, end: int, seconds: int, ratio: int) -> int:
+        """As `fit`, where the end and the ratio are known. Then waves hardly matter."""
+        total = 0
+        for ago_s in range(seconds):
+            total = _times(total, ratio) + self._means[seconds - 1 - ago_s] - end
+        total //= seconds
+        self._ratio = ratio
+        step = _times(total, ratio) - total
+        self.slope = (step + _times(step, ratio)) >> 1
+        return end + total + (step >> 1)
+
     def fit(self) -> int:
         """Set `slope`, and return the level now."""
         window_s = 1

@@ -17,6 +17,7 @@ Range: any counts. The sum of the steps is held within 2**16.
 from onboard import design
 from onboard.screen import jumps
 from onboard.screen.kinds import BLOW, DEAD, RAILED, SPIKE, STEP, STUCK
+from onboard.screen.swings import MOVING, SHAKING
 from onboard.viper import const, micropython, ptr16, ptr32, uint
 
 TYPE_CHECKING = False
@@ -92,7 +93,7 @@ class Glitches:
         #: Above 0 for as long as the channels have seconds to count.
         self.busy_s = 0
         self.channels = [Channel(self, index) for index in range(3)]
-        self.set_ground(0, 0)
+        self.set_ground(0)
 
     def decide(self, scanned: int, counts: "array[int]") -> int:
         """Go on from where `scan` has stopped, as far as the samples allow; return as it does."""
@@ -107,9 +108,10 @@ class Glitches:
     def _scan_on(self, counts: "array[int]") -> int:
         return scan(self.state, 0, 0, counts, self.queue, self.shared)
 
-    def set_ground(self, moving: int, shaking: int) -> None:
-        self.moving = moving
-        self.jump[jumps.PATIENCE] = _PATIENCE // 2 if shaking else _PATIENCE
+    def set_ground(self, verdict: int) -> None:
+        """Take the second stage's verdict. A suspect may be the first half of a wave."""
+        self.may_move, self.moving = verdict, verdict & MOVING
+        self.jump[jumps.PATIENCE] = _PATIENCE // 2 if verdict & SHAKING else _PATIENCE
 
 
 class Channel:
@@ -178,7 +180,8 @@ class Channel:
         if state[_IS_FLAT] and self._flat_from_still and not self._glitches.moving:
             # A sensor without noise is flat after a mere step, and moves on from there.
             step = self._off_rest(state[_LAST])
-            if state[_REPEATS] >= self._glitches.rate_hz and 4 * change < abs(step):
+            stood = self.stepped_s or state[_REPEATS] >= self._glitches.rate_hz
+            if stood and 4 * change < abs(step):
                 state[_STEPS] += step
                 state[_IS_FLAT] = 0
         if change > state[_LIMIT]:
@@ -261,15 +264,26 @@ class Channel:
             self._come_alive()
         else:
             # Of steps near the limit only some are seen, and to take off only those would add up.
-            taken_off = not at_rest and abs(step) > 2 * state[_LIMIT]
-            taken_off = taken_off and self._glitches.moving + self.stepped_s > 0
+            steps = state[_STEPS] + self._measure_step(edge, steady)
+            is_back = 2 * abs(steps) <= state[_LIMIT]
+            taken_off = not at_rest and (is_back or abs(step) > 2 * state[_LIMIT])
+            taken_off = taken_off and self._glitches.may_move + self.stepped_s > 0
             self._remove(edge, STEP if taken_off else -1)
-            step += state[_STEPS]
-            if taken_off and abs(step) < _STEPS_LIMIT:
+            if taken_off and abs(steps) < _STEPS_LIMIT:
                 # A step that comes back leaves nothing, or the noise of each would add up.
-                state[_STEPS] = step if 2 * abs(step) > state[_LIMIT] else 0
+                state[_STEPS] = 0 if is_back else steps
             self._remember_step()
         self._pass(1)
+
+    def _measure_step(self, edge: int, steady: int) -> int:
+        """On still ground from rest to the mean; otherwise less the ground's slope after it."""
+        before, level = self._state[_LAST], self._sample(edge)
+        if self._glitches.moving or 2 * abs(self._off_rest(before)) > self._state[_LIMIT]:
+            rise = self._sample(edge + steady - 1) - level
+            return level - before - rise * (edge + 1) // (steady - 1)
+        for ahead in range(1, steady):
+            level += self._sample(edge + ahead)
+        return self._off_rest(level // steady)
 
     def _all_equal(self, first: int, count: int) -> bool:
         for ahead in range(first + 1, first + count):
@@ -278,7 +292,7 @@ class Channel:
         return True
 
     def _remove(self, count: int, kind: int) -> None:
-        """Fill in samples with the one before them. A kind of -1 is named later."""
+        """Fill in with the sample before, or a blow with a line. A kind of -1 is named later."""
         state = self._state
         if kind >= 0:
             self.note(self._flat_kind if state[_IS_FLAT] else kind)
@@ -286,8 +300,9 @@ class Channel:
             self._spiked_s = _SPIKE_MEMORY_S
         self._glitches.busy_s = _BUSY_S
         self.removed = max(self.removed, abs(self._off_rest(self._glitches.jump[jumps.EXTREME])))
-        for _ in range(count):
-            self._put(state[_LAST])
+        rise = self._sample(count) - state[_LAST] if kind == BLOW and self._glitches.may_move else 0
+        for done in range(count):
+            self._put(state[_LAST] + rise * done // count)
 
     def _pass(self, count: int) -> None:
         state = self._state

@@ -14,3 +14,6 @@ NAMES = ("dead", "stuck", "railed", "step", "spike", "blow", "tilt", "settling")
 
 #: Set in a mask if the signal has swung as only the ground does.
 MOVED = const(1 << 24)
+
+#: Added to a remembered rest level that the channel had left, and was creeping back to.
+RETURNING = const(1 << 25)

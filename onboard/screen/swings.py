@@ -17,7 +17,7 @@ A servo sensor answers a lobe by undershooting by its area times the low corner,
 nothing. Where rest is in doubt, a drift may cross it, so only lobes that have ended prove anything.
 
 Formats: d and f are in 1/16 counts, areas in counts times frames, the baseline in 1/4096 counts.
-Range: what `glitches` gives. The caller ends a suspicion within 10 s, which bounds the areas.
+Range: what `glitches` gives. The caller ends a suspicion within 12 s, which bounds the areas.
 """
 
 from onboard import design
@@ -44,7 +44,8 @@ _RELEASED = const(9)
 _RATE_HZ = const(0)
 _SMOOTHING = const(1)
 _UNDERSHOOT = const(2)
-#: While rest is only remembered, the other channels' motion speaks for no channel.
+#: While rest is only remembered, the other channels' motion speaks for no channel. From 2 on it
+#: is known to be wrong, and all are suspect.
 UNTRIED = const(3)
 _PROVEN_PEAK = const(4)
 _PROVEN_AREA = const(5)
@@ -138,6 +139,12 @@ class Swings:
     def was_brief(self) -> bool:
         """Whether its lobes lasted for under eight samples, as a blow's do."""
         return 2 * max(self._state[_SIDE_AREA], self._state[_SIDE_AREA + 1]) < self._state[_PEAK]
+
+    def outlasts_lobes(self, mean: int, seconds: int) -> bool:
+        """Whether `mean` for so long has more area than any lobe, which a sine's cannot."""
+        state = self._state
+        area = max(state[_LOBE_AREA], state[_SIDE_AREA], state[_SIDE_AREA + 1])
+        return (abs(mean - self.level()) >> 8) * seconds * self._rate_hz > area
 
     def is_back(self) -> int:
         """Whether the last second stayed near rest, for the size of what came before."""
@@ -292,7 +299,7 @@ def prove(state: ptr32) -> int:
 
 
 @micropython.viper
-def find_suspects(state: ptr32, verdict: int, shared: ptr32) -> int:
+def find_suspects(state: ptr32, verdict: int) -> int:
     """Add the suspect channels to the verdict."""
     header = ptr32(uint(state) + 0)
     state = ptr32(uint(state) + 4 * _HEADER)
@@ -303,10 +310,12 @@ def find_suspects(state: ptr32, verdict: int, shared: ptr32) -> int:
         area = state[_SIDE_AREA + 1] if state[_SIDE_AREA + 1] > area else area
         strong = state[_STRONG]
         # It matters from 2 gal above the channel's own hum, or from 0.3 gal and 0.25 cm/s.
-        if peak > strong + (shared[_ACTIVITY + channel] >> 3) or (
+        if peak > strong + 2 * state[_HUM] or (
             7 * peak > strong and area > strong * header[_RATE_HZ] >> 7
         ):
-            if header[UNTRIED] and 2 * state[_OWN_PEAK] < strong and peak > header[_PROVEN_PEAK]:
+            if header[UNTRIED] > 1:
+                verdict |= 1 << channel
+            elif header[UNTRIED] and 2 * state[_OWN_PEAK] < strong and peak > header[_PROVEN_PEAK]:
                 if 4 * state[_OWN_PEAK] < peak:
                     verdict |= 1 << channel
             elif not verdict & SHAKING and (

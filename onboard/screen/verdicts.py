@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from onboard.settings import ChainSettings
 
 # A second's outcome. The first three have a bit for each channel, from these on.
-#: It starts again from a new rest level; it does so in motion; it has been taken for disturbed.
+#: It starts again from a new rest level; its motion is to be faded in; it was disturbed.
 RESTARTS = const(1)
 IN_MOTION = const(8)
 REJECTED = const(64)
@@ -37,11 +37,11 @@ _LONGEST_LOBE_S = const(9)
 #: Enough to see that a channel that has jumped, or has just been switched on, stays where it is.
 _STANDING_S = const(3)
 _TRIAL_S = const(12)
+#: The trial of a channel that was on its way back to the remembered level.
+_RETURNING = const(2)
 _POWER_UP_S = const(20)
-#: In counts, and in 1/256 counts: 1 gal is worth a name, and a slope of 0.005 gal/s a fit.
+#: In counts: 1 gal and 2 gal.
 _WORTH_A_NAME = const(33)
-_WORTH_A_FIT = const(42)
-#: In counts: 2 gal.
 _SLIGHT = const(66)
 
 
@@ -67,16 +67,27 @@ class Screen:
         #: Whether the suspects have hardly stirred the oscillators; the caller sets it.
         self.slight = False
         self._moved = False
-        #: Above 0 for some seconds after a long-period class was reached; the caller counts it.
+        #: Above 0 for some seconds after waves were building a class; the caller sets it.
         self.class_s = 0
+        corner = 50_265 * settings.natural_frequency_mhz // settings.damping_milli
+        corner *= settings.sensor == "servo"
+        #: What a second leaves of a servo's tail, in Q15. The corner is in 1/16000 rad/s.
+        self.tail_ratio = (32_000 - corner << 15) // (32_000 + corner)
 
-    def start(self, channel: int, rest: int, remembered: bool) -> None:
-        """Begin to judge, from a rest level in 1/256 counts."""
-        self._channels[channel].swings.start(rest, 0)
-        self._channels[channel].glitches.start()
-        self._channels[channel].on_trial = self._swung[swings.UNTRIED] = remembered
+    def start(self, channel: int, rest: int, trial: int) -> None:
+        """Begin to judge, from a rest level in 1/256 counts.
+
+        `trial` is 0 if that was just measured, 1 if it is remembered, and 2 if it is marked
+        as `kinds.RETURNING` too.
+        """
+        verdicts = self._channels[channel]
+        verdicts.swings.start(rest, 0)
+        verdicts.glitches.start()
+        verdicts.first_rest = rest
+        verdicts.trial = trial
+        self._swung[swings.UNTRIED] |= trial
         self._swung[swings.VERDICT] = -1
-        self._glitches.set_ground(0, 0)
+        self._glitches.set_ground(0)
         self.age_s = self.verdict = self._glitches.found = 0
 
     def take(self, counts: "array[int]", first: int, frames: int) -> int:
@@ -98,11 +109,11 @@ class Screen:
         verdict = prove(self._swung)
         if verdict and self.class_s:  # Weak waves can build a class, and it must not be lost.
             verdict |= SHAKING
-        verdict = find_suspects(self._swung, verdict, self._shared)
+        verdict = find_suspects(self._swung, verdict)
         if verdict == self.verdict or self.age_s < 0:
             return False
         self.verdict = verdict
-        self._glitches.set_ground(verdict & MOVING, verdict & SHAKING)
+        self._glitches.set_ground(verdict)
         return True
 
     def rest(self, channel: int) -> int:
@@ -124,6 +135,10 @@ class Screen:
         """Whether the raw counts can be taken for the ground's, by a measure that needs them so."""
         return not self.verdict & SUSPECTS and (self.verdict > 0 or not self._glitches.busy_s)
 
+    def building_sva(self) -> int:
+        """What shows that waves are building a class: 1 cm/s, or 5 just after a disturbance."""
+        return 50_000 if self._glitches.busy_s else 10_000
+
     def faults(self) -> int:
         channels = self._glitches.channels
         return channels[0].fault() | channels[1].fault() | channels[2].fault()
@@ -136,6 +151,8 @@ class Screen:
         if moves and (self._moved or self.verdict & SHAKING):
             self._glitches.found |= MOVED
         self._moved = moves
+        if self.class_s:
+            self.class_s -= 1
         if self.age_s <= _POWER_UP_S:
             self.age_s += 1
         if self.age_s <= 1 or self.verdict & SUSPECTS or self._glitches.busy_s:
@@ -154,6 +171,7 @@ class Screen:
         if not self.verdict or self.age_s >= _STANDING_S:
             self._swung[swings.UNTRIED] = 0
         self.verdict &= ~(outcome // REJECTED & SUSPECTS)
+        glitches.set_ground(self.verdict)
         return outcome | (REMOVED if self.removed[0] | self.removed[1] | self.removed[2] else 0)
 
 
@@ -164,11 +182,11 @@ class _Verdicts:
         self._screen, self.glitches, self.swings = screen, glitches, swings
         self._baseline = Baseline(swings.means)
         self._suspect_s = self._removed = 0
-        #: Whether its rest level is from before the restart, and may yet prove stale.
-        self.on_trial = False
+        #: Above 0 while `first_rest` is from before the restart, and may yet prove stale.
+        self.trial = self.first_rest = 0
 
     def is_busy(self) -> int:
-        return self.on_trial or self._suspect_s or self._baseline.history_s or self._baseline.slope
+        return self.trial or self._suspect_s or self._baseline.history_s or self._baseline.slope
 
     def take_removed(self) -> int:
         """It counts for two seconds, as the event that it starts may begin only in the next."""
@@ -182,17 +200,24 @@ class _Verdicts:
         baseline.end_second()
         self._suspect_s = self._suspect_s + 1 if suspect else 0
         outcome = self._reject() or (0 if suspect else self._refit())
-        self.swings.steer(baseline.slope, bool(suspect or outcome or baseline.history_s))
+        self.swings.steer(baseline.slope, bool(suspect or outcome > RESTARTS or baseline.history_s))
         self.glitches.end_second()
         if not screen.verdict or screen.age_s >= _TRIAL_S:
-            self.on_trial = False
+            self.trial = 0
         return outcome
 
     def _reject(self) -> int:
         """Take the channel for disturbed, if it has by now shown itself to be."""
         seconds, age_s = self._suspect_s, self._screen.age_s
+        if self.trial == _RETURNING:
+            # A tail is taken off once it shows, and again when a long mean has measured it well.
+            # Until then the oscillators are kept out, as they would take the rest for a wave.
+            shows = self.swings.outlasts_lobes(self._baseline.mean(0, age_s), age_s) and age_s > 1
+            shows = shows or (age_s >= _STANDING_S and self._stands_off(age_s))
+            is_due = age_s == _TRIAL_S or (shows and not self._baseline.slope)
+            return self._give_up(SETTLING, age_s) if is_due else IN_MOTION
         # A stale level is mended even in shaking, as the oscillators are still being faded in.
-        if self.on_trial and age_s >= _STANDING_S and self._stands_off(age_s):
+        if self.trial and age_s >= _STANDING_S and self._stands_off(age_s):
             return self._give_up(SETTLING, age_s if self._screen.verdict & MOVING else _STANDING_S)
         if seconds and self.swings.is_back():
             is_step = self.glitches.stepped_s and not self.swings.was_brief()
@@ -215,24 +240,29 @@ class _Verdicts:
             self.glitches.note(kind)
             self.glitches.removed = max(self.glitches.removed, peak)
         self._suspect_s = 0
+        if self.trial == _RETURNING:
+            level = baseline.follow_tail(self.first_rest, seconds, screen.tail_ratio)
+            return self._move(level) | REJECTED | IN_MOTION
         if screen.slight and peak < _SLIGHT and self.glitches.index < 2 and not self.is_busy():
             # Real records begin with such wobbles too, and their figures must not change.
             self.swings.start(baseline.stop(1), self.swings.baseline())
             return REJECTED
         baseline.history_s = 2 * seconds if again else seconds
-        self.on_trial = False
+        self.trial = 0
         if screen.verdict & MOVING or self.glitches.is_restless():
             return self._move(baseline.stop(baseline.history_s)) | REJECTED | IN_MOTION
         return self._move(baseline.fit()) | REJECTED
 
     def _refit(self) -> int:
-        """After a disturbance, find rest anew each second until it stands or the ground moves."""
+        """After a disturbance, find rest anew each second until the ground moves.
+
+        A full history ends that too: more fits would only take in a distant earthquake's start.
+        """
         baseline, verdict = self._baseline, self._screen.verdict
-        if verdict & MOVING or (
-            baseline.history_s == HISTORY_S and abs(baseline.slope) < _WORTH_A_FIT
-        ):
+        outcome = self._move(baseline.fit()) if baseline.history_s and not verdict else 0
+        if verdict & MOVING or baseline.history_s == HISTORY_S:
             baseline.history_s = 0
-        return self._move(baseline.fit()) if baseline.history_s and not verdict else 0
+        return outcome
 
     def _move(self, level: int) -> int:
         self.swings.start(level, level >> 8)

@@ -99,7 +99,7 @@ def main():
     settings = onboard.ChainSettings(gain_ppm=(4_000_000,) * 3, structures=[(500, 50)])
     chain, counts = onboard.Pipeline(settings), disturbed(200)
     rails = array("h", ([32767] * 150 + [-32768] * 150) * 2)
-    rest = array("i", (0, 77_000, 300_000))
+    rest = array("i", (0, 77_000, 300_000 + kinds.RETURNING))
     micropython.heap_lock()
     chain.resume(rest)
     chain.process(counts, len(counts) // 3)

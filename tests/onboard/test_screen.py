@@ -129,6 +129,49 @@ def test_a_disturbance_does_not_lose_the_class_that_weak_waves_are_building(name
     assert feed(pipeline(sensor="flat", rate_hz=100), counts).alert_level() >= 2
 
 
+def test_a_tilt_does_not_lose_a_class_that_is_still_to_come():
+    # At resonance Sva nears ten times 0.72 cm/s: by 53% when the tilt comes, and by 85% in all.
+    time_s = times(70, 100, 10)
+    wave = 0.9 * np.sin(2 * np.pi * time_s / 5) * (time_s >= 0) * (time_s < 30)
+    counts = disturbed("tilt", np.outer(wave, [1, 0, 0]), "flat", 100, 0.1)
+    assert feed(pipeline(sensor="flat", rate_hz=100), counts).alert_level() >= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "late_s", "noise_gal"), [("step", 0.4, 0), ("step", 0.9, 0), ("blow", 1.1, 0.2)]
+)
+def test_a_jump_early_in_a_lone_pulse_leaves_its_figures(name, late_s, noise_gal):
+    time_s = times(20, 100, 5)
+    ground_gal = np.outer(8 * np.sin(np.pi * time_s) * (abs(time_s - 1) < 1), [1, 0, 0])
+    table = Table()
+    table.play(pulse(900, 0.003, ("ns",)), late_s)
+    jump_gal = table.acceleration_gal(time_s, 100).T
+    if name == "step":
+        jump_gal = 200 * (time_s[:, None] > late_s)
+    output = np.random.default_rng(1).normal(sensed(ground_gal, "flat", 100), noise_gal)
+    got, sound = (
+        maxima(feed(pipeline(sensor="flat", rate_hz=100), digitized(each)))
+        for each in (output + jump_gal, output)
+    )
+    assert got[SVA].max() == pytest.approx(sound[SVA].max(), rel=0.03)
+
+
+@pytest.mark.parametrize("noise_gal", [0.01, 0.25])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_offset_that_keeps_coming_and_going_raises_no_alert(seed, noise_gal):
+    random = np.random.default_rng(seed)
+    is_off = np.repeat(np.arange(120) % 2, [500, *random.integers(10, 80, 119)])
+    output = random.normal(OFFSET_GAL, noise_gal, (len(is_off), 3)) + np.outer(is_off, [90, 9, 0])
+    assert feed(pipeline(rate_hz=100), digitized(output)).alert_level() == 0
+
+
+@pytest.mark.parametrize("stale_gal", [3, -6])
+def test_a_slightly_stale_vertical_reaches_no_relay(stale_gal):
+    counts = digitized(sensed(np.zeros((200, 3)), "servo", 200))
+    chain = feed(resumed(np.array([0, 0, stale_gal])), counts)
+    assert not chain.reaches(figures.PGA_UD, 2 * figures.SCALE)
+
+
 @CHAINS
 def test_an_earthquake_passes_bit_for_bit(sensor, rate_hz):
     counts = digitized(sensed(earthquake(rate_hz)[50 * rate_hz :], sensor, rate_hz))

@@ -26,6 +26,21 @@ def test_after_a_restart_in_mid_shaking_it_alerts_at_once_and_owns_up(station, l
     assert event.summary["pga_gal"] == pytest.approx(np.ptp(event.counts[:, 0]) / 65.536, rel=0.02)
 
 
+@pytest.mark.parametrize(("gal", "relays"), [(6, []), (70, [1])])
+@pytest.mark.parametrize("after_s", [25, 60])
+def test_a_servos_tail_after_a_tilt_adds_no_level_to_a_restart(station, after_s, gal, relays):
+    """Of the 140 gal, 27 and then 3 are left. The tilt's own event is still open at first."""
+    site = station()
+    site.sim.inject("tilt", ns_deg=8.2)
+    site.sim.advance(after_s)
+    site.sim.inject("power_cut", duration_s=1)
+    site.sim.shake(burst(gal, 25))
+    site.sim.advance(4.2)
+    assert site.sim.active_relays == relays
+    site.sim.advance(40)
+    assert site.sim.active_relays == relays
+
+
 def test_an_event_that_began_on_still_ground_is_no_lower_bound(station):
     site = station(BRIEF)
     site.play(burst(300), after_s=10)
