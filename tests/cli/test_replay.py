@@ -104,4 +104,5 @@ def test_simulate_prints_a_line_of_json_for_each_change(folder):
             change = next(each for each in documents if each.get("relay") == 2)
         finally:
             process.terminate()
-    assert change == {"time_s": approx(5 + 7.5, abs=0.25), "relay": 2, "active": True}
+    time_s = approx(5 + 7.5, abs=0.25)
+    assert change == {"time_s": time_s, "relay": 2, "name": "", "active": True}

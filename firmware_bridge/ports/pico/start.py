@@ -47,8 +47,8 @@ _ENUMERATED_MS = const(500)
 _UNATTENDED_MS = const(600_000)
 # With more between collections, what is built would be scattered over the whole heap.
 _LITTER_BYTES = const(50_000)
-# What is built still leaves it in small pieces. So large ones are held back: for MicroPython's table
-# of names, which grows by 1280 entries at once, for `InPlace`, and for a larger store's index.
+# What is built still leaves it in small pieces. So large ones are held back: for MicroPython's
+# table of names, which grows by 1280 entries at once, for `InPlace`, and for a large store's index.
 _PIECE_BYTES = const(9100)
 _CRASH_FILE = "crash"
 
