@@ -115,6 +115,5 @@ export class Pico {
     const cycles = mcu.core.executeInstruction();
     clock.tick(cycles * cycleNanos);
     meters.cycles += cycles;
-    meters.instructions++;
   }
 }

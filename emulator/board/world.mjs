@@ -18,7 +18,7 @@ export class World {
     this.signal = new Signal();
     this.usb = { arriving: [], sent: [] };
     this.uart = { arriving: [], sent: [] };
-    this.meters = { instructions: 0, cycles: 0, erases: 0, writes: 0, stack_bytes: 0 };
+    this.meters = { cycles: 0, erases: 0, writes: 0, stack_bytes: 0 };
     this.enumerations = 0;
     this.levels = 0;
     this.edges = [];
