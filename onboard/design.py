@@ -47,8 +47,9 @@ def fixed(value: int, bits: int) -> int:
 def headroom(value: int, limit: int) -> int:
     """How often `value` can be doubled and stay below `limit`."""
     shift = 0
-    while value << (shift + 1) < limit:
-        shift += 1
+    for step in (16, 4, 1):  # Each try makes a large integer, and a board's start waits for it.
+        while value << (shift + step) < limit:
+            shift += step
     return shift
 
 
