@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 export YURE_ARM_ROOT ?= $(CURDIR)/.arm
 export YURE_PICO_ROOT ?= $(HOME)/.cache/yure/pico
+# Hundreds of tests start a Python, and each would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint installs arm pico windows
 
@@ -54,7 +56,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	@touch $@ .venv/installed
 
 # These shadow the standard library's types, so they stay out of the environment.

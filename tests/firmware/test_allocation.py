@@ -86,6 +86,7 @@ def test_the_loop_allocates_nothing_while_idle_or_recording(settings, tmp_path):
     assert stored[0] > 30_000
 
 
+@pytest.mark.slow
 def test_it_records_and_answers_in_a_picos_heap(tmp_path):
     digitize(near_earthquake(600), before_s=35, after_s=150).tofile(tmp_path / "counts.bin")
     output = run_on_arm(

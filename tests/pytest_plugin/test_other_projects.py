@@ -87,6 +87,7 @@ def test_a_module_that_hides_the_simulator_is_named(project):
     assert f"{project / 'simulator.py'} hides yure's package" in run_pytest(project)
 
 
+@pytest.mark.slow
 def test_yure_port_runs_the_same_tests_on_that_recorder(project):
     (project / "test_real.py").write_text(ON_A_REAL_RECORDER)
     link = project / "recorder"

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 import yure
 from tests.support.browser import browser_page, english_words, faults_of_layout
 from tests.support.building import Tower
@@ -19,6 +21,7 @@ HISTORY = {
 }
 
 
+@pytest.mark.slow
 def test_the_verdict_comes_first_in_both_languages_on_paper_and_on_a_phone():
     tower = Tower(pga_gal=400)
     floors = [tower.floor(0), tower.floor(5, ahead_s=0.2), tower.floor(10, NAME)]

@@ -67,6 +67,7 @@ def test_a_recorders_page_in_japanese_names_its_site_and_its_alert():
         assert faults_of_layout(page) == []
 
 
+@pytest.mark.slow
 def test_notes_and_a_long_title_add_no_sheet():
     record = replace(quake(), notes=("a remark",) * 4)
     with browser_page() as page:
@@ -74,6 +75,7 @@ def test_notes_and_a_long_title_add_no_sheet():
         assert len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) == 3
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_and_a_lower_bound_is_called_one():
     text = '</title><img src=x onerror="alert(1)"> & {{ 7*7 }} $x^$'
     record = replace(quake(names=["ns"]), station_name=text, notes=(text,))
@@ -86,6 +88,7 @@ def test_users_text_stays_text_and_a_lower_bound_is_called_one():
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_records_with_little_to_show_render_side_by_side():
     still = record_of(20, ns=np.zeros(100), ew=np.zeros(100), ud=np.zeros(100))
     still = replace(still, latitude_deg=0.0, longitude_deg=0.0)  # As StationXML has for none.

@@ -223,6 +223,7 @@ def test_the_demo_prints_plain_lines_in_a_pipe():
     assert "Event 1 was stored, downloaded and verified" in outcome.stdout
 
 
+@pytest.mark.slow
 def test_the_demo_is_live_on_a_terminal():
     screen, terminal = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24", "PYTHONUTF8": "1"}

@@ -14,6 +14,7 @@ from emulator.ground import GROUNDS, SIGNAL_HZ
 from emulator.pico import OUTPUTS, EmulatedPico, is_built
 from host.driver import Recorder
 from host.errors import Unreachable
+from host.files.atomic import replacing
 from tests.support.cli import yure
 from tests.support.parts import missing
 from tests.support.pico_flash import built_firmware, flash_with, with_main
@@ -57,13 +58,25 @@ def usb_port(pico):
     return pico.port
 
 
-def installed_flash(sensor="ad7606"):
+def made_once(make):
+    """A sensor's flash takes many seconds to make, so the workers of one run share it."""
+    remembered = cache(make)
+
+    def flash(sensor="ad7606"):
+        if "YURE_TESTS_SHARED" not in os.environ:
+            return remembered(sensor)
+        path = Path(os.environ["YURE_TESTS_SHARED"], f"{make.__name__}-{sensor}")
+        if not path.exists():
+            with replacing(path) as draft:
+                draft.write_bytes(make(sensor))
+        return path.read_bytes()
+
+    return flash
+
+
+@made_once
+def installed_flash(sensor):
     """The flash of a new board after `yure firmware install`."""
-    return _installed_flash(sensor)
-
-
-@cache
-def _installed_flash(sensor):
     with emulated(ground=GROUNDS[sensor]()) as pico:
         outcome = yure("firmware", "install", "-p", usb_port(pico), "--sensor", sensor, "--json")
         assert outcome.json["store"] == "new"

@@ -4,7 +4,6 @@ import itertools
 import random
 import struct
 import zlib
-from functools import cache
 
 import numpy as np
 from scipy import signal
@@ -13,7 +12,7 @@ from emulator.ground import GROUNDS
 from firmware_bridge.client.connection import Connection
 from firmware_bridge.storage import layout
 from simulator import Motion
-from tests.support.pico import edges_s, emulated, installed_flash, is_high, recorder_on
+from tests.support.pico import edges_s, emulated, installed_flash, is_high, made_once, recorder_on
 from tests.support.pico_flash import store_files, write
 
 #: A jolt then alerts for one second only, and a trial need not wait for the one before it.
@@ -32,8 +31,8 @@ HEAVIEST = {
 }
 
 
-@cache
-def crowded_flash(sensor="ad7606"):
+@made_once
+def crowded_flash(sensor):
     """An installed recorder with BRIEF_ALERTS, which knows its rest and holds 80 events."""
     with (
         emulated(installed_flash(sensor), GROUNDS[sensor]()) as pico,

@@ -33,6 +33,7 @@ def failed(*arguments):
     return json.loads(outcome.stdout)
 
 
+@pytest.mark.slow
 def test_the_six_runs_meet_every_target_and_are_drawn(tmp_path):
     document = yure("shaketable", "--json", "--output", tmp_path / "new" / "figures").json
     assert [run["run"] for run in document["runs"]] == list(PUBLISHED)

@@ -56,6 +56,7 @@ class Feed:
         return len(ends) == 2 and min(ends.values()) > ZERO + seconds
 
 
+@pytest.mark.slow
 def test_seedlink_and_the_archive_hold_the_adcs_samples_across_midnight_and_restarts(site):
     rig = site.rig(start_utc=BEFORE_MIDNIGHT, settings=NO_EVENTS)
     served = site.service().start().wait_for_link()

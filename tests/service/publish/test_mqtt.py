@@ -31,6 +31,7 @@ def retained_lives_s(broker):
     return lives_s
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_to_an_access_list_or_a_kill_and_no_old_state_passes_for_new(site):
     rig, broker = site.rig(settings=NO_EVENTS), site.broker()
     controller = site.subscriber(broker)

@@ -49,6 +49,7 @@ def assert_match(controller, rig):
     assert times_s == pytest.approx([time_s for time_s, _ in expected], abs=0.06)
 
 
+@pytest.mark.slow
 def test_every_alert_reaches_a_broker_that_restarts_in_mid_event(site):
     rig = site.rig(start_utc=START, settings=SETTINGS | {"event.post_s": 600})
     broker = site.broker()
@@ -197,6 +198,7 @@ def test_what_happens_while_unplugged_or_killed_is_fetched_afterwards(site):
     assert np.array(spans_s) == pytest.approx(np.array([(0, 10), (30, 42.5), (60, 70)]), abs=2.6)
 
 
+@pytest.mark.slow
 def test_a_wrong_clock_is_set_and_a_restarted_recorder_is_streamed_and_set_again(site):
     rig = site.rig(start_utc=START, speed=1)
     served = site.service(sync=True).start().wait_for_link()

@@ -22,6 +22,7 @@ START = datetime(2025, 3, 1, 12, tzinfo=UTC)
 NOBODY = 65_534
 
 
+@pytest.mark.slow
 def test_commands_work_beside_the_service_and_cost_it_no_sample(site, monkeypatch):
     rig = site.rig(start_utc=START, speed=2, settings=SHORT_EVENTS)
     served = site.service().start().wait_for_link()
@@ -126,6 +127,7 @@ def test_another_user_is_neither_let_in_nor_believed(site):
             assert caller.recv(1) == b""
 
 
+@pytest.mark.slow
 def test_awkward_recorders_are_served_as_far_as_can_be_and_say_why_not(site):
     rigs = {
         "a": site.rig("a"),
