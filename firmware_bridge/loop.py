@@ -52,6 +52,7 @@ class Firmware:
         self.alert = alert = startup.alert
         self.state = state = startup.state
         self._path, disk = alert.path, startup.disk
+        self._path.loop_ms = board.ticks_ms()  # A slow start is no stall while it gets on.
         collect_garbage()  # The index is the largest piece that is still to come.
         self.store = store = EventStore(disk, state, board.store_bytes, board.store_block_bytes)
         state.boot += 1

@@ -172,7 +172,6 @@ def _record(flash: StoreFlash, watchdog: machine.WDT, cause: str, after_crash: b
         _load_the_rest(pieces, board.modbus is not None)
         from firmware_bridge.loop import Firmware
 
-        startup.alert.path.loop_ms = time.ticks_ms()  # A slow start is no stall while it gets on.
         gc.threshold(_LITTER_BYTES)
         firmware = Firmware(board, startup=startup)
     except Exception as error:
