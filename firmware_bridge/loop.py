@@ -123,6 +123,7 @@ class Firmware:
             self._parts += (ModbusServer(board.modbus, alert, reader, alerting, words),)
         self._open_store(startup, log, board.restart_cause())
         memory.allocate()
+        reader.begin()
         self._path.loop_ms = board.ticks_ms()
 
     def _open_store(self, startup: Startup, log: Log, cause: str) -> None:

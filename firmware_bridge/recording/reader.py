@@ -61,6 +61,12 @@ class QueueReader:
         self._gap_blocks = 0
         self._blindings = -1
 
+    def begin(self) -> None:
+        """After a long start on still ground, time begins later, so that nothing counts as lost."""
+        queue = self._queue
+        if not self._alert.path.event_triggers:
+            queue.tail = max(0, queue.overwritten() + BLOCKS_PER_SECOND)
+
     def step(self) -> bool:
         queue = self._queue
         if queue.head - queue.tail & NUMBER_MASK < self._wanted_blocks and not queue.urgent:
