@@ -150,8 +150,10 @@ def run(trial: Case, settings: dict[str, Any] | None = None) -> Outcome:
             rig.advance(5)
         with host.Recorder(rig.open_port()) as recorder:
             status = recorder.status()
-            # An event that has just ended may still be on its way to the flash.
-            recorded = status["recording_id"] or status["storage"]["events"] or recorder.events()
+            recorded = status["recording_id"] or status["storage"]["events"]
+            if not recorded:  # One that has just ended is stored when its last second is over.
+                rig.advance(1)
+                recorded = recorder.events()
     maxima = status["maxima"]["since_clear"]
 
     truth, group = reference(_felt_gal(trial), rate_hz), _group(trial)

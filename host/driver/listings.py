@@ -43,6 +43,12 @@ class Listings:
         try:
             self.event(event_id)
         except Refused as error:
+            if error.reason == "no_event":
+                raise Refused(
+                    f"event {event_id} was not stored: the store may be full of stronger events,"
+                    " so download those first",
+                    error.reason,
+                ) from error
             if error.reason != "recording":
                 raise
             return False

@@ -205,6 +205,7 @@ def test_the_heaviest_settings_fit_the_heap_to_be_made_started_with_and_changed(
             for rate_hz in (100, 200):
                 recorder.configure({"sampling.rate_hz": rate_hz})
             recorder.wait_until_settled()
+            pico.shake(rumble(1))  # Stronger than what fills the store.
             event = recorder.download(recorder.trigger(1, wait=True))
             assert event.summary["complete"] and not event.summary["lost_frames"]
             assert recorder.status()["health"]["faults"] == []

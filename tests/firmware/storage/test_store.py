@@ -47,6 +47,13 @@ def test_a_weaker_newcomer_leaves_only_its_summary(station):
     assert site.sim.healthy
 
 
+def test_a_trigger_by_hand_that_finds_no_room_says_so(station):
+    site = station(BRIEF, board=THREE)
+    record(site, 20, 21, 22)
+    with pytest.raises(host.Refused, match="event 4 was not stored"):
+        site.recorder.trigger(1, wait=True)
+
+
 def test_a_newcomer_that_grows_strong_is_stored_from_its_weak_beginning(station):
     site = station(BRIEF, board=THREE, tap=True)
     record(site, 20, 21, 22)
