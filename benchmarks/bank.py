@@ -34,7 +34,8 @@ def main(code):
     states, cells = [bank.allocate(), bank.allocate()], [maxima.empty_cells(), maxima.empty_cells()]
     for state in states:
         bank.put_at_rest(state, 200)
-    steps, peaks, spans = bank.step_rows(10), maxima.empty_cells(), maxima.empty_spans()
+    steps = design.zeros(bank.scratch_words(10))
+    peaks, spans = maxima.empty_cells(), maxima.empty_spans()
     arguments = array("I", [addressof(states[1]), 10])
     arguments.extend(array("I", [addressof(each) for each in (rows, steps, cells[1])]))
     entry, viper_us, c_us = addressof(code) | 1, 0, 0

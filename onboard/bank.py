@@ -87,9 +87,9 @@ _FIGURE_SHIFT = const(5)
 _LAST_SHIFT = const(14)
 
 
-def step_rows(frames_at_200_hz: int) -> "array[int]":
-    """Room for `swing` to work in."""
-    return design.zeros(frames_at_200_hz * _STEP_BYTES // 4)
+def scratch_words(frames_at_200_hz: int) -> int:
+    """The room that `swing` needs to work in."""
+    return frames_at_200_hz * _STEP_BYTES // 4
 
 
 def allocate() -> "array[int]":

@@ -74,7 +74,7 @@ class Pipeline:
         #: Peaks wait here while a channel is suspect. The kernels write to `_target`.
         self._suspect_cells = maxima.empty_cells()
         self._target = self._cells
-        self._spans = maxima.empty_spans(len(bank.step_rows(_PASS_FRAMES)))
+        self._spans = maxima.empty_spans(bank.scratch_words(_PASS_FRAMES))
         self._motion = design.zeros(_PASS_FRAMES * ROW_BYTES // 4)
         #: The bank and the structures take turns in it. The bank needs the most.
         self._scratch = memoryview(self._spans)[maxima.SCRATCH :]

@@ -49,11 +49,6 @@ _SPRING_LIMIT = const((1 << 30) - 1)
 _FORCE_LIMIT = const(5 << 24)
 
 
-def response_rows(frames_at_200_hz: int) -> "array[int]":
-    """Room for `respond` to work in, which all structures can share."""
-    return design.zeros(frames_at_200_hz * 2 * RESPONSE_ROW_BYTES // 4)
-
-
 def allocate() -> "array[int]":
     """A structure: a record for ns and one for ew."""
     return design.zeros(2 * _RECORD)

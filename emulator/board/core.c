@@ -161,7 +161,7 @@ INLINE int compute(Core *k, uint32_t operation, uint32_t *target, uint32_t b) {
     case 4: *target = shift_right(k, (int32_t)a, b & 255); break;
     case 5: *target = add(k, a, b, k->c); break;
     case 6: *target = add(k, a, ~b, k->c); break;
-    case 7: return STUCK;                // RORS
+    case 7: return STUCK;                   // RORS
     case 8: with_flags(k, a & b); break;    // TST
     case 9: *target = subtract(k, 0, b); break;
     case 10: subtract(k, a, b); break;      // CMP
@@ -189,7 +189,7 @@ INLINE int compute_high(Core *k, uint32_t op) {
     return branch(k, b, 1);
 }
 
-INLINE int set_primask(Core *k, uint32_t masked) {
+INLINE int set_primask(uint32_t masked) {
     if (!masked && m.interrupt_pending) return STUCK;
     m.primask = masked;
     return RUNNING;
@@ -208,7 +208,7 @@ INLINE int miscellaneous(Core *k, uint32_t op, uint32_t *target, uint32_t source
         access_many(k, STR, m.r[SP], list | more << LR);
         if (m.r[SP] < m.lowest_sp) m.lowest_sp = m.r[SP];
         return RUNNING;
-    case 6: return set_primask(k, op >> 4 & 1);  // CPSID and CPSIE
+    case 6: return set_primask(op >> 4 & 1);  // CPSID and CPSIE
     case 12: case 13: {  // POP
         uint32_t end = access_many(k, LDR, m.r[SP], list), back = 0;
         if (more) access(k, LDR, end, &back);
@@ -229,7 +229,7 @@ INLINE int wide(Core *k, uint32_t op) {
     }
     k->cycles += 2;
     if (op == 0xf3bf) return RUNNING;  // Barriers.
-    if (op >> 4 == 0xf38 && second == 0x8810) return set_primask(k, m.r[op & 15] & 1);
+    if (op >> 4 == 0xf38 && second == 0x8810) return set_primask(m.r[op & 15] & 1);
     if (op != 0xf3ef || (second & 0xf0ff) != 0x8010) return STUCK;
     m.r[second >> 8 & 15] = m.primask;
     return RUNNING;

@@ -55,7 +55,8 @@ def _ground(rate_hz):
 
 
 def _bank(rate_hz):
-    state, steps, rows, words = bank.allocate(), bank.step_rows(30), memoryview(motion()), []
+    state, rows, words = bank.allocate(), memoryview(motion()), []
+    steps = design.zeros(bank.scratch_words(30))
     bank.put_at_rest(state, rate_hz)
     kept = [maxima.SI_FIRST + n for n in range(13)] + [figures.PGD]
     for first in range(0, FRAMES, 30):
@@ -67,7 +68,7 @@ def _bank(rate_hz):
 
 
 def _structures(rate_hz):
-    words, rows = [], structures.response_rows(FRAMES * 200 // rate_hz)
+    words, rows = [], design.zeros(FRAMES * 400 // rate_hz * structures.RESPONSE_ROW_BYTES // 4)
     for period_ms, damping_milli in STRUCTURES:
         state = structures.allocate()
         structures.tune(state, period_ms, damping_milli, rate_hz)

@@ -44,7 +44,7 @@ def second_at(memory, age):
 
 def new_memory(size_bytes=pretrigger._FULL_BYTES):
     memory = PretriggerMemory(bytearray(layout.MAX_PAYLOAD_BYTES))
-    with mock.patch.multiple(pretrigger, _LEAST_BYTES=0, _FULL_BYTES=size_bytes):
+    with mock.patch.object(pretrigger, "_FULL_BYTES", size_bytes):
         memory.allocate()
     return memory
 
